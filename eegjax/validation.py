@@ -1,0 +1,108 @@
+"""Checks on the arrays that make up trials."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from eegjax.errors import InputError, notify
+
+# Scalp EEG varies by 1 to 1,000 microvolts, so a spread this small can only be in volts.
+_LARGEST_SPREAD_IN_VOLTS = 5e-3
+_BLOCK_BYTES = 32 * 2**20
+
+
+def blocks(data: Any) -> Iterator[slice]:
+    """Slices over the first axis, each small enough to hold in memory when the rest is on disk."""
+    step = max(1, _BLOCK_BYTES // (4 * max(1, int(np.prod(data.shape[1:])))))
+    return (slice(start, start + step) for start in range(0, len(data), step))
+
+
+def signal_array(data: Any, ch_names: Sequence[str]) -> np.ndarray:
+    """Check that `data` is finite and (n_trials, n_channels, n_times); return it as float32."""
+    expected = "data must be numbers of shape (n_trials, n_channels, n_times)"
+    try:
+        array = np.asanyarray(data)
+    except ValueError as error:
+        raise InputError(f"{expected}, but the trials differ in shape. Cut them to one length.") from error
+    if array.dtype.kind not in "fiu" or array.ndim != 3 or 0 in array.shape:
+        raise InputError(f"{expected}, got {array.dtype} of shape {array.shape}.")
+    if array.shape[1] != len(ch_names):
+        remedy = "Give one name for each channel."
+        if len(ch_names) in (array.shape[0], array.shape[2]):
+            order = (0, 2, 1) if array.shape[2] == len(ch_names) else (1, 0, 2)
+            remedy = f"The axes look swapped: try data.transpose{order}."
+        raise InputError(f"{expected}, got shape {array.shape} for {len(ch_names)} channel names. {remedy}")
+    with np.errstate(over="ignore"):
+        array = array.astype(np.float32, copy=False)
+    for block in blocks(array):
+        finite = np.isfinite(array[block])
+        if not finite.all():
+            trial, channel, sample = np.unravel_index(finite.argmin(), finite.shape)
+            raise InputError(
+                f"data holds NaN or infinity, first in trial {block.start + trial}, channel "
+                f"{ch_names[channel]!r}, sample {sample}. Drop or interpolate that trial or channel."
+            )
+    return array
+
+
+def in_microvolts(data: np.ndarray, unit: str = "auto") -> np.ndarray:
+    """Scale from `unit`: `uV`, `mV`, `V`, or `auto` to tell volts from microvolts by their size."""
+    if unit == "auto":
+        sample = data[:: max(1, len(data) // 64)]
+        spread = sample.std(axis=-1, dtype=np.float64)
+        moving = spread[spread > 0]
+        if not moving.size or np.median(moving) > _LARGEST_SPREAD_IN_VOLTS or np.median(np.abs(sample)) > 0.5:
+            return data
+        notify("The samples are too small to be microvolts; read as volts. Pass unit='uV' to keep them.")
+        unit = "V"
+    factors = {"uV": 1.0, "µV": 1.0, "mV": 1e3, "V": 1e6}
+    if unit not in factors:
+        raise InputError(f"Unknown unit {unit!r}. Choose from: auto, uV, mV, V.")
+    return data if factors[unit] == 1 else data * np.float32(factors[unit])
+
+
+def per_trial(name: str, values: Any, n_trials: int, *, broadcast: bool = True) -> np.ndarray:
+    """One string or number for each trial, in an array that needs no pickle."""
+    array = np.asarray(values, dtype=None if isinstance(values, np.ndarray) else object)
+    if array.dtype.kind in "OT":
+        items = array.ravel().tolist()
+        is_text = {isinstance(item, str | bytes) for item in items}
+        plain = np.array(items) if len(is_text) < 2 else array
+        if plain.dtype == object or plain.ndim != 1:
+            raise InputError(f"{name} must be all strings or all numbers, with no value missing.")
+        array = plain.reshape(array.shape)
+    if array.dtype.kind == "S":
+        array = np.char.decode(array, "utf-8")
+    if array.ndim == 0 and broadcast:
+        array = np.full(n_trials, array)
+    if array.shape == (n_trials, 1):
+        array = array[:, 0]
+    if array.shape != (n_trials,) or array.dtype.kind not in "Ufiub":
+        raise InputError(
+            f"{name} must hold one string or number for each of the {n_trials} trials, "
+            f"got {array.dtype} of shape {array.shape}."
+        )
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        raise InputError(f"{name} is NaN or infinite for trial {np.isfinite(array).argmin()}.")
+    return array
+
+
+def sampling_rate(sfreq: Any) -> float:
+    """Check that `sfreq` is one positive number."""
+    array = np.asarray(sfreq)
+    if array.size != 1 or array.dtype.kind not in "fiu" or not 0 < array.item() < np.inf:
+        raise InputError(f"sfreq must be one positive number of samples per second, got {sfreq!r}.")
+    return float(array.item())
+
+
+def unit_positions(places: Any, n_channels: int) -> np.ndarray:
+    """Check positions and put them on the unit sphere; a row of zeros or NaN means no position."""
+    array = np.asarray(places, dtype=float)
+    if array.shape != (n_channels, 3):
+        raise InputError(
+            f"positions must have shape ({n_channels}, 3), one row a channel, got {array.shape}."
+        )
+    length = np.linalg.norm(array, axis=1, keepdims=True)
+    # Leaving unit vectors untouched keeps a saved file's positions exact.
+    return array / np.where(np.isclose(length, 1), 1, np.where(length > 0, length, np.nan))
