@@ -1,0 +1,5 @@
+"""Files to Trials."""
+
+from eegjax.io.reading import read
+
+__all__ = ["read"]
