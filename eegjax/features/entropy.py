@@ -1,0 +1,43 @@
+"""Differential entropy by band."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from eegjax.errors import InputError
+from eegjax.features.arguments import Bands, band_edges, positive, real_array
+from eegjax.features.welch import Segments, segment_band_power
+
+DE_BANDS = {
+    "delta": (1.0, 3.0),
+    "theta": (4.0, 7.0),
+    "alpha": (8.0, 13.0),
+    "beta": (14.0, 30.0),
+    "gamma": (31.0, 50.0),
+}
+
+
+def differential_entropy(
+    data: ArrayLike, sfreq: float, bands: Bands = DE_BANDS, *, floor: float = 1e-20
+) -> jax.Array:
+    """0.5 ln(2 pi e variance) of each band, in nats: (..., n_times) -> (..., n_bands).
+
+    The last axis is one window. Its mean is removed, and the variance is its Hann periodogram summed over
+    fmin <= f <= fmax, times the bin width. The FFT's length is the first power of two that holds both the
+    window and one second: 256 for one second at 200 Hz. A variance below `floor` counts as `floor`,
+    so a flat channel stays finite.
+    """
+    signal, sfreq = real_array("data", data), positive("sfreq", sfreq)
+    n_times = signal.shape[-1]
+    if n_times < 2:
+        raise InputError("Differential entropy needs at least 2 samples on the last axis, got 1.")
+    segments = Segments(n_times, n_times, 2 ** math.ceil(math.log2(max(n_times, sfreq))))
+    variance = segment_band_power(signal, sfreq, band_edges(bands, sfreq), segments)
+    return _gaussian_entropy(variance, positive("floor", floor))
+
+
+@jax.jit
+def _gaussian_entropy(variance: jax.Array, floor: float) -> jax.Array:
+    return 0.5 * jnp.log(2 * math.pi * math.e * jnp.maximum(variance, floor))

@@ -1,0 +1,135 @@
+"""Complex Morlet wavelets as MNE defines them, and band power from them."""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from eegjax.errors import InputError
+from eegjax.features import quadratic
+from eegjax.features.arguments import Band, Bands, band_edges, float_type, positive, real_array
+from eegjax.features.rows import map_rows, matmul
+
+
+def morlet_transform(
+    data: ArrayLike, sfreq: float, freqs: ArrayLike, n_cycles: ArrayLike | None = None
+) -> jax.Array:
+    """Complex coefficients, as `mne.time_frequency.tfr_array_morlet`: (..., n_times) -> (..., n_freqs, n_times).
+
+    The wavelet at f is (exp(2 pi i f t) - c) exp(-t^2 / (2 s^2)) over |t| < 5 s, with s = n_cycles / (2 pi f),
+    c giving it zero mean, and a squared norm of 2. `n_cycles` is f / 2 by default, which makes every wavelet
+    0.8 seconds long. The signal is taken as zero beyond its ends.
+    """
+    signal, sfreq = real_array("data", data), positive("sfreq", sfreq)
+    centres = tuple(positive("Each of freqs", freq) for freq in np.ravel(np.asarray(freqs)).tolist())
+    if not centres or max(centres) > sfreq / 2:
+        raise InputError(f"freqs must be frequencies up to Nyquist, {sfreq / 2:g} Hz, got {list(centres)}.")
+    cycles = np.divide(centres, 2) if n_cycles is None else np.ravel(np.asarray(n_cycles))
+    if len(cycles) not in (1, len(centres)):
+        raise InputError(f"n_cycles must be one number or one for each of freqs, got {len(cycles)}.")
+    widths = tuple(positive("n_cycles", value) for value in np.resize(cycles, len(centres)).tolist())
+    return map_rows(
+        _transform, signal, _spectra(signal.shape[-1], sfreq, centres, widths, float_type(signal))
+    )
+
+
+def morlet_band_power(data: ArrayLike, sfreq: float, bands: Bands) -> jax.Array:
+    """|`morlet_transform`|^2 averaged over time and each band's wavelets: (..., n_times) -> (..., n_bands).
+
+    A band's wavelets lie at fmin, fmin + 1, ... up to fmax, and have frequency / 2 cycles. The scale is
+    MNE's: white noise of variance v gives about 2 v in every band.
+    """
+    signal, sfreq = real_array("data", data), positive("sfreq", sfreq)
+    n_times, dtype, edges = signal.shape[-1], float_type(signal), band_edges(bands, sfreq)
+    if n_times <= quadratic.MAX_TIMES:
+        return quadratic.power(signal, _form(n_times, sfreq, edges, dtype), centre=False)
+    return map_rows(_band_power_by_fft, signal, *_long_form(n_times, sfreq, edges, dtype))
+
+
+def _wavelet(n_times: int, sfreq: float, freq: float, n_cycles: float) -> np.ndarray:
+    sigma = n_cycles / (2 * np.pi * freq)
+    reach = math.ceil(5 * sigma * sfreq) - 1
+    if 2 * reach + 1 > n_times:
+        raise InputError(
+            f"The wavelet at {freq:g} Hz with {n_cycles:g} cycles is longer than the trial: {2 * reach + 1} "
+            f"samples ({(2 * reach + 1) / sfreq:.2f} s) against {n_times}. Use longer trials, or Welch's method."
+        )
+    times = np.arange(-reach, reach + 1) / sfreq
+    wave = np.exp(2j * np.pi * freq * times) - np.exp(-2 * (np.pi * freq * sigma) ** 2)
+    wave *= np.exp(-0.5 * (times / sigma) ** 2)
+    return wave * np.sqrt(2) / np.linalg.norm(wave)
+
+
+def _band_wavelets(n_times: int, sfreq: float, band: Band) -> np.ndarray:
+    """(n_freqs, n_taps), scaled so that summed squares are a mean over frequencies and time."""
+    if band[0] == 0:
+        raise InputError(f"No wavelet lies at 0 Hz. Start the band 0-{band[1]:g} Hz higher, such as at 1 Hz.")
+    freqs = np.arange(band[0], band[1] + 1e-9)
+    return np.stack([_wavelet(n_times, sfreq, freq, freq / 2) for freq in freqs]) / np.sqrt(
+        len(freqs) * n_times
+    )
+
+
+def _n_fft(n_least: int) -> int:
+    from scipy.fft import next_fast_len
+
+    return 2 * next_fast_len((n_least + 1) // 2, real=True)
+
+
+@functools.lru_cache(8)
+def _spectra(
+    n_times: int, sfreq: float, freqs: tuple[float, ...], cycles: tuple[float, ...], dtype: np.dtype
+) -> np.ndarray:
+    wavelets = [_wavelet(n_times, sfreq, *pair) for pair in zip(freqs, cycles, strict=True)]
+    n_fft = _n_fft(n_times + max(map(len, wavelets)) // 2)
+    centred = [np.roll(np.pad(wave, (0, n_fft - len(wave))), -(len(wave) // 2)) for wave in wavelets]
+    return np.fft.fft(centred).astype(np.result_type(dtype, np.complex64))
+
+
+def _transform(rows: jax.Array, spectra: jax.Array) -> jax.Array:
+    return jnp.fft.ifft(jnp.fft.fft(rows, spectra.shape[1])[:, None] * spectra[None])[..., : rows.shape[1]]
+
+
+def _gram(wavelets: np.ndarray, n_times: int, n_outputs: int) -> np.ndarray:
+    """Q such that x' Q x is the energy of the first `n_outputs` samples of the full convolutions."""
+    taps = wavelets[:, ::-1]
+    one_output, n_taps = (taps.conj().T @ taps).real, taps.shape[1]
+    gram = np.zeros((n_times + 2 * n_taps, n_times + 2 * n_taps))
+    for start in range(1, n_outputs + 1):
+        gram[start : start + n_taps, start : start + n_taps] += one_output
+    return gram[n_taps:-n_taps, n_taps:-n_taps]
+
+
+@functools.lru_cache(32)
+def _form(n_times: int, sfreq: float, bands: tuple[Band, ...], dtype: np.dtype) -> quadratic.Form:
+    grams = []
+    for band in bands:
+        wavelets = _band_wavelets(n_times, sfreq, band)
+        reach = wavelets.shape[1] // 2
+        grams.append(_gram(wavelets, n_times, n_times + reach) - _gram(wavelets, n_times, reach))
+    return quadratic.factorize(grams, dtype)
+
+
+@functools.lru_cache(8)
+def _long_form(
+    n_times: int, sfreq: float, bands: tuple[Band, ...], dtype: np.dtype
+) -> tuple[np.ndarray, ...]:
+    banks = [_band_wavelets(n_times, sfreq, band) for band in bands]
+    reach = banks[0].shape[1] // 2
+    n_fft = _n_fft(n_times + 2 * reach)
+    gains = np.stack([sum(np.abs(np.fft.fft(wave, n_fft)) ** 2 for wave in bank) for bank in banks], axis=1)
+    bins = np.arange(n_fft // 2 + 1)
+    weights = (gains[bins] + gains[-bins] * (2 * bins % n_fft > 0)[:, None]) / n_fft
+    overhang = np.stack([_gram(bank, reach, reach) for bank in banks])
+    return weights.astype(dtype), overhang.astype(dtype)
+
+
+def _band_power_by_fft(rows: jax.Array, weights: jax.Array, overhang: jax.Array) -> jax.Array:
+    """Parseval's theorem gives the full convolutions' energy; what hangs over both ends is taken off."""
+    spectrum = jnp.fft.rfft(rows, 2 * (len(weights) - 1))
+    ends = jnp.stack([rows[:, : overhang.shape[1]], rows[:, ::-1][:, : overhang.shape[1]]])
+    beyond = jnp.einsum("eri,bij,erj->rb", ends, overhang, ends, precision="highest")
+    return matmul(spectrum.real**2 + spectrum.imag**2, weights) - beyond

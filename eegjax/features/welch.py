@@ -1,0 +1,124 @@
+"""Welch's power spectral density, and band power from it."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+
+from eegjax.errors import InputError
+from eegjax.features import quadratic
+from eegjax.features.arguments import Band, Bands, band_edges, count, float_type, positive, real_array
+from eegjax.features.rows import frames, map_rows, matmul
+
+
+class Segments(NamedTuple):
+    """How a signal is cut and transformed, in samples."""
+
+    length: int
+    hop: int
+    n_fft: int
+
+    def starts(self, n_times: int) -> np.ndarray:
+        """The first sample of each whole segment."""
+        return np.arange(0, n_times - self.length + 1, self.hop)
+
+    def taper(self) -> np.ndarray:
+        """The periodic Hann window, with unit energy."""
+        window = np.hanning(self.length + 1)[:-1]
+        return window / np.linalg.norm(window)
+
+    def bin_weights(self) -> np.ndarray:
+        """From squared DFT bins to power: all but 0 Hz and Nyquist stand for their negative twin too."""
+        return np.where(2 * np.arange(self.n_fft // 2 + 1) % self.n_fft, 2, 1) / self.n_fft
+
+
+def welch_psd(
+    data: ArrayLike, sfreq: float, n_per_seg: int = 256, overlap: float = 0.9
+) -> tuple[np.ndarray, jax.Array]:
+    """Frequencies (n_freqs,) and one-sided density (..., n_freqs) in unit^2 / Hz, as `scipy.signal.welch`.
+
+    Segments have their mean removed and a Hann window applied, and share `int(overlap * n_per_seg)`
+    samples. A signal shorter than `n_per_seg` is one segment.
+    """
+    signal, sfreq = real_array("data", data), positive("sfreq", sfreq)
+    segments = _segments(signal.shape[-1], n_per_seg, overlap)
+    weights = (segments.bin_weights() * segments.n_fft / sfreq).astype(float_type(signal))
+    return np.fft.rfftfreq(segments.n_fft, 1 / sfreq), map_rows(_density, signal, weights, segments=segments)
+
+
+def welch_band_power(
+    data: ArrayLike, sfreq: float, bands: Bands, n_per_seg: int = 256, overlap: float = 0.9
+) -> jax.Array:
+    """`welch_psd` summed over fmin <= f <= fmax, times the bin width: (..., n_times) -> (..., n_bands).
+
+    A sine of amplitude A inside a band gives A^2 / 2.
+    """
+    signal, sfreq = real_array("data", data), positive("sfreq", sfreq)
+    segments = _segments(signal.shape[-1], n_per_seg, overlap)
+    return segment_band_power(signal, sfreq, band_edges(bands, sfreq), segments)
+
+
+def segment_band_power(signal: np.ndarray, sfreq: float, bands: tuple[Band, ...], cut: Segments) -> jax.Array:
+    """Mean power of tapered segments in each band."""
+    n_times, dtype = signal.shape[-1], float_type(signal)
+    if n_times <= quadratic.MAX_TIMES:
+        return quadratic.power(signal, _form(n_times, sfreq, bands, cut, dtype), centre=True)
+    return map_rows(_band_power_by_fft, signal, _band_weights(sfreq, bands, cut).astype(dtype), segments=cut)
+
+
+def _segments(n_times: int, n_per_seg: int, overlap: float) -> Segments:
+    length = min(count("n_per_seg", n_per_seg, least=2), n_times)
+    if length < 2:
+        raise InputError("A spectrum needs at least 2 samples on the last axis, got 1.")
+    if not isinstance(overlap, int | float | np.number) or not 0 <= overlap < 1:
+        raise InputError(f"overlap must be a fraction from 0 to below 1, such as 0.9, got {overlap!r}.")
+    return Segments(length, length - int(overlap * length), length)
+
+
+def _band_weights(sfreq: float, bands: tuple[Band, ...], segments: Segments) -> np.ndarray:
+    """(n_freqs, n_bands): what each squared DFT bin adds to each band."""
+    freqs = np.fft.rfftfreq(segments.n_fft, 1 / sfreq)
+    # The margin keeps a bin that lies on an edge, however its frequency was rounded.
+    inside = np.stack([(freqs >= fmin - 1e-9) & (freqs <= fmax + 1e-9) for fmin, fmax in bands], axis=1)
+    if not inside.any(axis=0).all():
+        fmin, fmax = bands[inside.any(axis=0).argmin()]
+        raise InputError(
+            f"The band {fmin:g}-{fmax:g} Hz holds no frequency bin: a {segments.n_fft}-point FFT at "
+            f"{sfreq:g} Hz has one every {freqs[1]:.3g} Hz. Widen the band, or use longer segments."
+        )
+    return inside * segments.bin_weights()[:, None]
+
+
+@functools.lru_cache(32)
+def _form(
+    n_times: int, sfreq: float, bands: tuple[Band, ...], segments: Segments, dtype: np.dtype
+) -> quadratic.Form:
+    taper, starts, samples = segments.taper(), segments.starts(n_times), np.arange(segments.length)
+    grams = np.zeros((len(bands), n_times, n_times))
+    for gram, weights in zip(grams, _band_weights(sfreq, bands, segments).T, strict=True):
+        bins = np.flatnonzero(weights)
+        waves = np.exp(2j * np.pi * np.outer(samples, bins) / segments.n_fft)
+        waves *= np.outer(taper, np.sqrt(weights[bins] / len(starts)))
+        waves -= waves.mean(axis=0)
+        one_segment = (waves @ waves.conj().T).real
+        for start in starts:
+            gram[start : start + segments.length, start : start + segments.length] += one_segment
+    return quadratic.factorize(list(grams), dtype)
+
+
+def _squared_bins(rows: jax.Array, segments: Segments) -> jax.Array:
+    pieces = frames(rows - rows[:, :1], segments.starts(rows.shape[1]), segments.length)
+    tapered = (pieces - pieces.mean(axis=-1, keepdims=True)) * segments.taper().astype(rows.dtype)[None, None]
+    spectrum = jnp.fft.rfft(tapered, segments.n_fft)
+    return (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+
+
+def _density(rows: jax.Array, weights: jax.Array, *, segments: Segments) -> jax.Array:
+    return _squared_bins(rows, segments) * weights[None]
+
+
+def _band_power_by_fft(rows: jax.Array, weights: jax.Array, *, segments: Segments) -> jax.Array:
+    return matmul(_squared_bins(rows, segments), weights)
