@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from eegjax.errors import InputError
 from eegjax.features import quadratic
 from eegjax.features.arguments import Band, Bands, band_edges, float_type, positive, real_array
-from eegjax.features.rows import map_rows, matmul
+from eegjax.features.rows import fft_length, map_rows, matmul
 
 
 def morlet_transform(
@@ -73,18 +73,12 @@ def _band_wavelets(n_times: int, sfreq: float, band: Band) -> np.ndarray:
     )
 
 
-def _n_fft(n_least: int) -> int:
-    from scipy.fft import next_fast_len
-
-    return 2 * next_fast_len((n_least + 1) // 2, real=True)
-
-
 @functools.lru_cache(8)
 def _spectra(
     n_times: int, sfreq: float, freqs: tuple[float, ...], cycles: tuple[float, ...], dtype: np.dtype
 ) -> np.ndarray:
     wavelets = [_wavelet(n_times, sfreq, *pair) for pair in zip(freqs, cycles, strict=True)]
-    n_fft = _n_fft(n_times + max(map(len, wavelets)) // 2)
+    n_fft = fft_length(n_times + max(map(len, wavelets)) // 2)
     centred = [np.roll(np.pad(wave, (0, n_fft - len(wave))), -(len(wave) // 2)) for wave in wavelets]
     return np.fft.fft(centred).astype(np.result_type(dtype, np.complex64))
 
@@ -119,7 +113,7 @@ def _long_form(
 ) -> tuple[np.ndarray, ...]:
     banks = [_band_wavelets(n_times, sfreq, band) for band in bands]
     reach = banks[0].shape[1] // 2
-    n_fft = _n_fft(n_times + 2 * reach)
+    n_fft = fft_length(n_times + 2 * reach)
     gains = np.stack([sum(np.abs(np.fft.fft(wave, n_fft)) ** 2 for wave in bank) for bank in banks], axis=1)
     bins = np.arange(n_fft // 2 + 1)
     weights = (gains[bins] + gains[-bins] * (2 * bins % n_fft > 0)[:, None]) / n_fft

@@ -32,3 +32,8 @@ def frames(rows: jax.Array, starts: np.ndarray, length: int) -> jax.Array:
     if np.array_equal(starts, length * np.arange(len(starts))):
         return rows[:, : len(starts) * length].reshape(len(rows), len(starts), length)
     return jax.vmap(lambda start: jax.lax.dynamic_slice_in_dim(rows, start, length, 1), out_axes=1)(starts)
+
+
+def fft_length(n_least: int) -> int:
+    """An even length of at least `n_least`, and at most an eighth more, with only small prime factors."""
+    return min(odd * 2 ** max(1, (-(-n_least // odd) - 1).bit_length()) for odd in (1, 3, 5, 9, 15, 27, 45))

@@ -1,0 +1,5 @@
+"""Seeded scalp EEG with a known answer: dipoles seen through a spherical head."""
+
+from eegjax.simulation.study import simulate
+
+__all__ = ["simulate"]
