@@ -1,0 +1,93 @@
+"""Finding trials that share samples, from their times and from the samples themselves."""
+
+import hashlib
+
+import numpy as np
+
+from eegjax.trials import Trials
+from eegjax.validation import blocks
+
+_ANCHOR_SAMPLES = 8
+# Room for the float32 rounding of a baseline subtraction, relative to the typical step between samples.
+_TOLERANCE = 3e-4
+_MOST_CANDIDATES = 2**22
+
+
+def duplicates(trials: Trials) -> np.ndarray:
+    """One integer for each trial, equal for trials with identical samples. Dead, all-zero trials stay apart."""
+    first_seen: dict[bytes, int] = {}
+    ids = np.arange(len(trials))
+    for row, trial in enumerate(trials.data):
+        if trial.any():
+            ids[row] = first_seen.setdefault(hashlib.sha256(np.ascontiguousarray(trial).data).digest(), row)
+    return ids
+
+
+def _expand(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every (i, j) with starts[i] <= j < stops[i]."""
+    counts = np.maximum(stops - starts, 0)
+    owners = np.repeat(np.arange(len(starts)), counts)
+    return owners, np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts - starts, counts)
+
+
+def overlaps_in_time(trials: Trials) -> np.ndarray:
+    """(n_pairs, 2): neighbours in one recording whose windows intersect.
+
+    Windows have one length, so if any two on opposite sides overlap, two that are next in time do.
+    """
+    if trials.onset is None or trials.bands is not None:
+        return np.empty((0, 2), int)
+    # Without a recording's name, times can only be compared within a run.
+    named = np.unique(trials.recording, return_inverse=True)[1]
+    unnamed = trials.recording.astype(str) == ""
+    source = np.where(unnamed, -1 - trials.group_ids("run"), named)
+    order = np.lexsort((trials.onset, source))
+    length = (trials.n_times - 0.5) / trials.sfreq
+    pairs = []
+    for distance in range(1, len(trials)):
+        early, late = order[:-distance], order[distance:]
+        close = (source[early] == source[late]) & (trials.onset[late] - trials.onset[early] < length)
+        if not close.any() or distance > 64:
+            break
+        pairs.append(np.stack([early[close], late[close]], axis=1))
+    return np.concatenate([np.empty((0, 2), int), *pairs])
+
+
+def _steps(data: np.ndarray) -> np.ndarray:
+    """(n_trials, n_times - 1): the steps of one fixed mixture of channels, which no baseline shifts."""
+    mixture = np.random.default_rng(0).normal(size=data.shape[1])
+    return np.concatenate(
+        [np.diff(mixture @ data[block], axis=1).astype(np.float32) for block in blocks(data)]
+    )
+
+
+def overlaps_in_samples(trials: Trials) -> np.ndarray:
+    """(n_pairs, 2): the second trial starts somewhere inside the first and repeats the rest of it."""
+    if trials.bands is not None or trials.n_times <= 2 * _ANCHOR_SAMPLES:
+        return np.empty((0, 2), int)
+    steps = _steps(trials.data)
+    tolerance = _TOLERANCE * np.abs(steps).mean(axis=1)
+    # A flat or straight start would match every other one.
+    anchors = np.flatnonzero(steps[:, :_ANCHOR_SAMPLES].std(axis=1) > 30 * np.maximum(tolerance, 1e-9))
+    anchors = anchors[np.argsort(steps[anchors, 0])]
+    keys, n_starts = steps[anchors, 0], steps.shape[1] - _ANCHOR_SAMPLES + 1
+    per_block = max(1, int(_MOST_CANDIDATES / (n_starts * (1 + 2 * _TOLERANCE * len(anchors)))))
+    pairs = [np.empty((0, 2), int)]
+    for first in range(0, len(steps), per_block):
+        values, slack = (
+            steps[first : first + per_block, :n_starts],
+            tolerance[first : first + per_block, None],
+        )
+        places, matches = _expand(
+            *(np.searchsorted(keys, (values + sign * slack).ravel()) for sign in (-1, 1))
+        )
+        host, start, guest = first + places // n_starts, places % n_starts, anchors[matches]
+        for offset in range(1, steps.shape[1]):
+            inside = np.minimum(start + offset, steps.shape[1] - 1)
+            agrees = np.abs(steps[host, inside] - steps[guest, offset]) <= 3 * tolerance[host]
+            keep = (host != guest) & (agrees | (start + offset > inside))
+            host, start, guest = host[keep], start[keep], guest[keep]
+            if not len(host):
+                break
+        pairs.append(np.stack([host, guest], axis=1))
+    return np.concatenate(pairs)

@@ -1,0 +1,20 @@
+"""One trainer for every network."""
+
+from eegjax.training.devices import connect_hosts, use_all_cores
+from eegjax.training.inference import apply_in_batches, probabilities
+from eegjax.training.jobs import Job, Recipe, Rows, Trained
+from eegjax.training.trainer import Monitor, TrainingDiverged, train
+
+__all__ = [
+    "Job",
+    "Monitor",
+    "Recipe",
+    "Rows",
+    "Trained",
+    "TrainingDiverged",
+    "apply_in_batches",
+    "connect_hosts",
+    "probabilities",
+    "train",
+    "use_all_cores",
+]

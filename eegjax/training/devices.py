@@ -1,0 +1,95 @@
+"""Cores, devices and hosts, and moving arrays between them."""
+
+import os
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from eegjax.errors import InputError, notify
+
+
+def use_all_cores(n_cores: int | None = None) -> None:
+    """Give JAX one CPU device for each core. Call it before anything computes with JAX."""
+    if n_cores is None:
+        chosen = "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")
+        if chosen or jax.config.jax_num_cpu_devices > 0:  # type: ignore[attr-defined]
+            return
+        n_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    elif n_cores < 1:
+        raise InputError(f"The number of cores must be at least 1, got {n_cores}.")
+    try:
+        jax.config.update("jax_num_cpu_devices", n_cores)
+    except RuntimeError:
+        notify("JAX has already started, so its devices are fixed. Call eegjax.use_all_cores() first.")
+
+
+def connect_hosts(
+    coordinator: str | None = None,
+    n_processes: int | None = None,
+    process_id: int | None = None,
+    *,
+    bind_address: str | None = None,
+    timeout: int = 300,
+) -> None:
+    """Join the processes that run one command, before anything computes with JAX.
+
+    Under SLURM the arguments come from the environment. The first process listens on `bind_address`, which
+    defaults to `coordinator` (`host:port`) if that is given. `timeout` bounds the wait for a late or dead peer.
+    """
+    given = [value is not None for value in (coordinator, n_processes, process_id)]
+    if not all(given) and "SLURM_JOB_ID" not in os.environ:
+        raise InputError(
+            "Outside SLURM, give all of --coordinator HOST:PORT, --processes N and --process-id I."
+        )
+    if n_processes is not None and process_id is not None and not 0 <= process_id < n_processes:
+        raise InputError(f"--process-id must be from 0 to {n_processes - 1}, got {process_id}.")
+    jax.distributed.initialize(
+        coordinator,
+        n_processes,
+        process_id,
+        initialization_timeout=timeout,
+        heartbeat_timeout_seconds=min(timeout, 100),
+        coordinator_bind_address=bind_address or coordinator,
+    )
+
+
+def is_leader() -> bool:
+    """Whether this is the one process that writes files."""
+    return jax.process_index() == 0
+
+
+def leader_says(decision: bool) -> bool:
+    """The first process's decision, on every process. It also makes them wait for each other."""
+    if jax.process_count() == 1:
+        return decision
+    from jax.experimental import multihost_utils
+
+    return bool(multihost_utils.broadcast_one_to_all(np.int32(decision)))
+
+
+def make_mesh(batch_shards: int) -> Mesh:
+    """All devices, as (models, batch)."""
+    return Mesh(np.array(jax.devices()).reshape(-1, batch_shards), ("models", "batch"))
+
+
+def scatter(trees: list[Any], mesh: Mesh, spec: PartitionSpec) -> Any:
+    """Stack one host tree for each model, and give every device its part."""
+    sharding = NamedSharding(mesh, spec)
+
+    def place(*leaves: np.ndarray) -> jax.Array:
+        stacked = np.stack(leaves)
+        return jax.make_array_from_callback(stacked.shape, sharding, stacked.__getitem__)
+
+    return jax.tree.map(place, *trees)
+
+
+def gather(tree: Any, n_models: int) -> list[Any]:
+    """The first `n_models` trees of a stack, on every host."""
+    if jax.process_count() > 1:
+        from jax.experimental import multihost_utils
+
+        tree = multihost_utils.process_allgather(tree, tiled=True)
+    leaves, structure = jax.tree.flatten(jax.device_get(tree))
+    return [structure.unflatten([np.array(leaf[model]) for leaf in leaves]) for model in range(n_models)]

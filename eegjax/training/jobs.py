@@ -1,0 +1,133 @@
+"""What the trainer is asked to do, and the order in which it visits the examples."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """How to train a network.
+
+    Training lasts `epochs` or `steps`, whichever is longer. `together` (models vmapped on one device) and
+    `batch_shards` (devices that share one batch) are chosen by backend when 0.
+    """
+
+    optimizer: str = "adam"
+    loss: str = "cross-entropy"
+    schedule: str = "constant"
+    learning_rate: float = 1e-3
+    batch_size: int = 32
+    epochs: int = 0
+    steps: int = 0
+    weight_decay: float = 0.0
+    l1: float = 0.0
+    l2: float = 0.0
+    mixup: float = 0.0
+    input_noise: float = 0.0
+    input_dropout: float = 0.0
+    together: int = 0
+    batch_shards: int = 0
+
+
+@dataclasses.dataclass(frozen=True)
+class Rows:
+    """`transform(source[rows])`, computed only for the examples that are asked for."""
+
+    source: Any
+    rows: np.ndarray
+    transform: Callable[[np.ndarray], np.ndarray] = np.asarray
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, which: Any) -> np.ndarray:
+        return np.asarray(self.transform(self.source[self.rows[which]]), np.float32)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Job:
+    """One model to train.
+
+    Attributes:
+        network: A Flax module from `eegjax.models`.
+        inputs: (n_examples, ...), an array or `Rows`.
+        targets: (n_examples,) class indices.
+        start: Variable collections that replace the freshly drawn ones, as in fine-tuning.
+        capacity: The most examples that any related job has. Buffers take this size, so that unequal folds
+            share one compilation.
+    """
+
+    network: Any
+    recipe: Recipe
+    inputs: Any
+    targets: np.ndarray
+    seed: int
+    start: dict[str, Any] | None = None
+    capacity: int = 0
+
+    @property
+    def steps_per_epoch(self) -> int:
+        """Batches in one pass, the last partial one included."""
+        return -(-len(self.targets) // self.recipe.batch_size)
+
+    @property
+    def n_steps(self) -> int:
+        """Updates in the whole training."""
+        return max(self.recipe.steps, self.recipe.epochs * self.steps_per_epoch)
+
+
+class Trained(NamedTuple):
+    """A network's variables, and its mean training loss over up to 50 equal stretches of training."""
+
+    variables: dict[str, Any]
+    curve: np.ndarray
+
+
+class Batches(NamedTuple):
+    """Arrays of shape (n_steps, width). `weights` is 0 for padding; `partners` are the rows to mix in."""
+
+    rows: Any
+    partners: Any
+    weights: Any
+    seeds: Any
+
+
+def no_batches(n_steps: int, width: int) -> Batches:
+    """Batches that hold only padding."""
+    return Batches(
+        *(np.zeros((n_steps, width), kind) for kind in (np.int32, np.int32, np.float32, np.uint32))
+    )
+
+
+def _filled_slots(n_examples: int, batch_size: int, width: int) -> np.ndarray:
+    sizes = np.diff([*range(0, n_examples, batch_size), n_examples])
+    # Batch statistics of one or two examples are noise, so a tiny last batch evens out with the one before.
+    if len(sizes) > 1 and sizes[-1] < min(4, batch_size // 2):
+        pair = sizes[-2:].sum()
+        sizes[-2:] = pair - pair // 2, pair // 2
+    return np.arange(width) < sizes[:, None]
+
+
+def draw_batches(job: Job, first: int, length: int, width: int) -> Batches:
+    """The batches of `length` steps from step `first`, padded past the job's end.
+
+    Each epoch is drawn from the seed and its own number, so training can resume at any step.
+    """
+    n_examples, per_epoch = len(job.targets), job.steps_per_epoch
+    last = min(first + length, job.n_steps)
+    epochs = range(first // per_epoch, -(-last // per_epoch))
+    filled = _filled_slots(n_examples, job.recipe.batch_size, width)
+    drawn = no_batches(len(epochs) * per_epoch + length + per_epoch, width)
+    for number, epoch in enumerate(epochs):
+        rng = np.random.default_rng([job.seed, 1, epoch])
+        steps = slice(number * per_epoch, (number + 1) * per_epoch)
+        order = rng.permutation(n_examples)
+        drawn.rows[steps][filled] = order
+        drawn.partners[steps][filled] = np.roll(order, 1)
+        drawn.weights[steps] = filled
+        drawn.seeds[steps][filled] = rng.integers(2**32, size=n_examples, dtype=np.uint32)
+    skipped = first % per_epoch
+    return Batches(*(field[skipped : skipped + length] for field in drawn))
