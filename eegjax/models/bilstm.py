@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eegjax.errors import InputError, check_choice
-from eegjax.models.network import Network, Shape, Uniform, dense, glorot, product
+from eegjax.models.network import Network, Shape, Uniform, dense, for_cpu, glorot, product
 from eegjax.models.noise import dropout
 from eegjax.models.recurrence import Cell, recur
 
@@ -38,17 +38,18 @@ def _head_params(network: Any, input_shape: Shape, directions: int) -> dict[str,
     return description | dense("output", network.description or width, network.n_classes)
 
 
-def _head(network: Any, params: Params, outputs: jax.Array, noise: Any) -> tuple[jax.Array, dict[str, Any]]:
-    """From outputs (batch, n_times, directions, hidden) to logits."""
-    if network.readout == "final":
-        outputs = jnp.stack([outputs[:, -1, 0], outputs[:, 0, -1]][: outputs.shape[2]], axis=1)
-    elif network.readout == "last":
-        outputs = outputs[:, -1]
+def _head(network: Any, params: Params, encoded: tuple, noise: Any) -> tuple[jax.Array, dict[str, Any]]:
+    """From the last layer's outputs and final states to logits."""
+    outputs, final = encoded
+    if network.readout == "all":
+        read = outputs.transpose(2, 1, 0, 3)
+    else:
+        read = (final if network.readout == "final" else outputs[:, -1]).swapaxes(0, 1)
 
     def layer(name: str, x: jax.Array) -> jax.Array:
         return product("bi,io->bo", x, params[f"{name}_kernel"], network.dtype) + params[f"{name}_bias"][None]
 
-    description = dropout(outputs.reshape(len(outputs), -1), network.dropout, noise, 0)
+    description = dropout(read.reshape(len(read), -1), network.dropout, noise, 0)
     if network.description:
         description = jax.nn.sigmoid(layer("description", description))
     return layer("output", description), {"description": description}
@@ -73,6 +74,7 @@ class BiLSTM(Network):
     description: int = 68
     dropout: float = 0.0
     dtype: str = "float32"
+    form: str = "auto"
 
     @nn.nowrap
     def declare(self, input_shape: Shape) -> dict[str, dict[str, Uniform]]:
@@ -87,9 +89,10 @@ class BiLSTM(Network):
     def forward(
         self, params: dict[str, jax.Array], x: jax.Array, train: bool, mask: Any, noise: Any
     ) -> tuple[jax.Array, dict[str, jax.Array]]:
+        x = x.swapaxes(0, 1)[None]
         for layer in range(self.n_layers):
-            x = recur(_cell(params, f"lstm{layer}"), None, x.reshape(*x.shape[:2], -1), self.dtype)
-        return _head(self, params, x, noise)
+            x, final = recur(_cell(params, f"lstm{layer}"), None, x, self.dtype, for_cpu(self.form))
+        return _head(self, params, (x, final), noise)
 
     @nn.nowrap
     def micro_batch(self, input_shape: Shape) -> int | None:
@@ -113,6 +116,7 @@ class AttentionalBiLSTM(Network):
     description: int = 68
     dropout: float = 0.0
     dtype: str = "float32"
+    form: str = "auto"
 
     @nn.nowrap
     def declare(self, input_shape: Shape) -> dict[str, dict[str, Uniform]]:
@@ -154,7 +158,8 @@ class AttentionalBiLSTM(Network):
         self, params: dict[str, jax.Array], x: jax.Array, train: bool, mask: Any, noise: Any
     ) -> tuple[jax.Array, dict[str, jax.Array]]:
         gate = _cell(params, "gate")._replace(input=self.gate_weights(params))
-        return _head(self, params, recur(_cell(params, "lstm0"), gate, x, self.dtype), noise)
+        encoded = recur(_cell(params, "lstm0"), gate, x.swapaxes(0, 1)[None], self.dtype, for_cpu(self.form))
+        return _head(self, params, encoded, noise)
 
     @nn.nowrap
     def micro_batch(self, input_shape: Shape) -> int | None:

@@ -1,11 +1,12 @@
-"""The LSTM recurrence, with or without an attention gate."""
+"""One LSTM layer, with or without an attention gate, in all its directions."""
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
-from eegjax.models.network import product
+from eegjax.models.recurrence_cpu import Kernels, advance, affine, in_turn
 
 
 class Cell(NamedTuple):
@@ -15,29 +16,39 @@ class Cell(NamedTuple):
     recurrent: jax.Array
     bias: jax.Array
 
+    def stacked(self) -> jax.Array:
+        """One matrix for each direction, to multiply [input, previous output, 1]."""
+        return jnp.concatenate([self.input, self.recurrent, self.bias[:, None]], axis=1)
 
-def _affine(cell: Cell, x: jax.Array, h: jax.Array, dtype: str) -> jax.Array:
-    kernel = jnp.concatenate([cell.input, cell.recurrent], axis=1)
-    return product("dbi,dio->dbo", jnp.concatenate([x, h], axis=-1), kernel, dtype) + cell.bias[:, None]
+
+def _together(kernels: Kernels, x: jax.Array, dtype: str) -> tuple[jax.Array, jax.Array]:
+    """All directions in one batched product a step: half as many kernel launches on an accelerator."""
+
+    def one_direction(kernels: Kernels, steps: jax.Array) -> tuple[jax.Array, jax.Array]:
+        def step(state: tuple[jax.Array, jax.Array], s: jax.Array) -> tuple[tuple, jax.Array]:
+            h, c = state
+            if kernels.gate is not None:
+                s = jax.nn.relu(affine(kernels.gate, [s, h], dtype))
+            h, c = advance(affine(kernels.lstm, [s, h], dtype), c)
+            return (h, c), h
+
+        zero = jnp.zeros((steps.shape[1], kernels.lstm.shape[1] // 4), jnp.float32)
+        (final, _), outputs = jax.lax.scan(step, (zero, zero), steps)
+        return outputs, final
+
+    directions = len(kernels.lstm)
+    steps = jnp.concatenate(list(x), axis=-1)
+    outputs, final = jax.vmap(one_direction)(kernels, jnp.stack([steps, steps[::-1]][:directions]))
+    return jnp.stack([outputs[0], outputs[-1, ::-1]][:directions]), final
 
 
-def recur(cell: Cell, gate: Cell | None, x: jax.Array, dtype: str) -> jax.Array:
-    """(batch, n_times, n_inputs) -> (batch, n_times, directions, hidden)."""
-    directions, hidden = cell.recurrent.shape[:2]
-    steps = x.swapaxes(0, 1)
-    steps = jnp.stack([steps, steps[::-1]][:directions], axis=1)
+def recur(cell: Cell, gate: Cell | None, x: jax.Array, dtype: str, cpu: bool) -> tuple[jax.Array, jax.Array]:
+    """Outputs (directions, n_times, batch, hidden) and final states (directions, batch, hidden).
 
-    def step(
-        state: tuple[jax.Array, jax.Array], s: jax.Array
-    ) -> tuple[tuple[jax.Array, jax.Array], jax.Array]:
-        h, c = state
-        if gate is not None:
-            s = jax.nn.relu(_affine(gate, s, h, dtype))
-        i, f, g, o = jnp.split(_affine(cell, s, h, dtype), 4, axis=-1)
-        c = jax.nn.sigmoid(f) * c + jax.nn.sigmoid(i) * jnp.tanh(g)
-        h = jax.nn.sigmoid(o) * jnp.tanh(c)
-        return (h, c), h
-
-    zero = jnp.zeros_like(steps, shape=(directions, len(x), hidden))
-    out = jax.lax.scan(step, (zero, zero), steps)[1]
-    return jnp.stack([out[:, 0], out[::-1, -1]][:directions], axis=2).swapaxes(0, 1)
+    `x` is (parts, n_times, batch, width), and a step's input is its parts side by side, so that one layer
+    reads the last one's outputs as they lie.
+    """
+    # sigmoid(z) = (1 + tanh(z / 2)) / 2: with the halves in the weights, one tanh serves all four gates.
+    halves = np.repeat(np.float32([0.5, 0.5, 1, 0.5]), cell.recurrent.shape[1])
+    kernels = Kernels(cell.stacked() * halves[None, None], None if gate is None else gate.stacked())
+    return (in_turn if cpu else _together)(kernels, x, dtype)
