@@ -41,23 +41,33 @@ def _remember(
 def batch_norm(
     module: Any, name: str, params: dict[str, jax.Array], x: jax.Array, train: bool, mask: Any
 ) -> jax.Array:
-    """scale * (x - mean) / sqrt(var + EPSILON) + shift on (batch, width).
+    """scale * (x - mean) / sqrt(var + EPSILON) + shift on (width, batch).
 
     `module` holds the running statistics and the fields `momentum` and `axis_name`.
     """
 
-    def total(value: jax.Array) -> jax.Array:
-        summed = value.sum(axis=0)
+    # Sums and broadcasts over the batch are written as products, which a CPU runs several times faster.
+    def repeated(row: jax.Array) -> jax.Array:
+        return jnp.dot(row[:, None], jnp.ones((1, x.shape[1]), x.dtype), precision="highest")
+
+    def total(values: jax.Array) -> jax.Array:
+        weight = jnp.ones(x.shape[1], x.dtype) if mask is None else jnp.asarray(mask, x.dtype)
+        summed = jnp.dot(values, weight, precision="highest")
         return summed if module.axis_name is None else jax.lax.psum(summed, module.axis_name)
 
     if train:
-        weight = jnp.ones_like(x[:, :1]) if mask is None else jnp.asarray(mask, jnp.float32)[:, None]
-        n = total(weight)[0]
-        mean = total(weight * x) / jnp.maximum(n, 1e-9)
-        var = total(weight * (x - mean[None]) ** 2) / jnp.maximum(n, 1e-9)
+        n = total(jnp.ones(x.shape[1], x.dtype))
+        mean = total(x) / jnp.maximum(n, 1e-9)
+    else:
+        mean = module.get_variable("batch_stats", f"{name}_mean")
+    # The variance does not depend on the mean to first order, so the mean's gradient joins the shift's.
+    centre = jax.lax.stop_gradient(mean)
+    centred = x - centre[:, None]
+    if train:
+        var = total(centred**2) / jnp.maximum(n, 1e-9)
         if module.is_mutable_collection("batch_stats") and not module.is_initializing():
             _remember(module, name, {"mean": mean, "var": var}, n, module.momentum)
     else:
-        mean, var = (module.get_variable("batch_stats", f"{name}_{key}") for key in ("mean", "var"))
+        var = module.get_variable("batch_stats", f"{name}_var")
     gain = params[f"{name}_scale"] * jax.lax.rsqrt(var + EPSILON)
-    return (x - mean[None]) * gain[None] + params[f"{name}_shift"][None]
+    return centred * repeated(gain) + repeated(params[f"{name}_shift"] - (mean - centre) * gain)

@@ -5,7 +5,6 @@ from typing import Any
 
 import flax.linen as nn
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from eegjax.errors import InputError, check_choice
@@ -56,7 +55,7 @@ def _head(network: Any, params: Params, encoded: tuple, noise: Any) -> tuple[jax
 
 
 def _micro_batch(input_shape: Shape) -> int | None:
-    return 32 if input_shape[0] > 64 else None
+    return 44 if input_shape[0] > 64 else None
 
 
 class BiLSTM(Network):

@@ -9,26 +9,26 @@ import jax.numpy as jnp
 from eegjax.errors import InputError, check_choice
 from eegjax.models.network import Network, Shape, Uniform, dense, glorot, product
 from eegjax.models.noise import dropout
-from eegjax.models.pooling import largest
+from eegjax.models.pooling import max_pool
 
 _ACTIVATIONS = {"sigmoid": jax.nn.sigmoid, "relu": jax.nn.relu}
 
 
 def _corner_kernels(kernel: jax.Array) -> jax.Array:
-    """(5, 5, planes, maps) on the sparse map as (4, 3, 3, planes, maps) on the dense grid.
+    """(5, 5, planes, maps) on the sparse map as (4 * maps, 9 * planes) on the dense grid.
 
     Electrodes sit on even rows and columns, so an even output position meets only the even taps, and an
     odd one only the odd taps. The four parities are the four corners of a pooling block.
     """
     taps = jnp.pad(kernel, ((1, 0), (1, 0), (0, 0), (0, 0))).reshape(3, 2, 3, 2, *kernel.shape[2:])
-    return taps[:, ::-1, :, ::-1].transpose(1, 3, 0, 2, 4, 5).reshape(4, 3, 3, *kernel.shape[2:])
+    return taps[:, ::-1, :, ::-1].transpose(1, 3, 5, 0, 2, 4).reshape(4 * kernel.shape[3], -1)
 
 
-def _patches(maps: jax.Array) -> jax.Array:
-    """(planes, rows, columns, batch) -> (3, 3, planes, rows - 2, columns - 2, batch)."""
+def _convolve(kernel: jax.Array, maps: jax.Array, dtype: str) -> jax.Array:
+    """A 3 x 3 convolution as one product: (n_out, 9 * planes) on (planes, rows, columns, batch)."""
     rows, columns = maps.shape[1] - 2, maps.shape[2] - 2
-    shifted = jnp.stack([maps[:, i : i + rows, j : j + columns] for i in range(3) for j in range(3)])
-    return shifted.reshape(3, 3, *shifted.shape[1:])
+    patches = jnp.concatenate([maps[:, i : i + rows, j : j + columns] for i in range(3) for j in range(3)])
+    return product("mt,tn->mn", kernel, patches.reshape(len(patches), -1), dtype)
 
 
 class HCNN(Network):
@@ -67,12 +67,11 @@ class HCNN(Network):
     ) -> tuple[jax.Array, dict[str, jax.Array]]:
         activate = _ACTIVATIONS[self.activation]
         grid = jnp.pad(x.transpose(3, 1, 2, 0), ((0, 0), (1, 1), (1, 0), (0, 0)))
-        kernels = _corner_kernels(params["conv1_kernel"])
-        corners = product("kijpm,ijprcb->kmrcb", kernels, _patches(grid), self.dtype)
-        pool1 = activate(largest(list(corners)) + params["conv1_bias"].reshape(-1, 1, 1, 1))
-        maps = product("ijpm,ijprcb->mrcb", params["conv2_kernel"], _patches(pool1), self.dtype)
-        blocks = maps.reshape(-1, 3, 2, 3, 2, len(x))
-        pooled = largest([blocks[:, :, i, :, j] for i in range(2) for j in range(2)])
+        maps = _convolve(_corner_kernels(params["conv1_kernel"]), grid, self.dtype)
+        pooled = max_pool(maps.reshape(2, 2, -1, 8, 8, len(x)), (0, 1))
+        pool1 = activate(pooled + params["conv1_bias"].reshape(-1, 1, 1, 1))
+        maps = _convolve(params["conv2_kernel"].reshape(-1, self.maps[1]).T, pool1, self.dtype)
+        pooled = max_pool(maps.reshape(-1, 3, 2, 3, 2, len(x)), (2, 4))
         pool2 = activate(pooled + params["conv2_bias"].reshape(-1, 1, 1, 1))
         flat = dropout(pool2.reshape(-1, len(x)).T, self.dropout, noise, 0)
         logits = product("bf,fk->bk", flat, params["output_kernel"], self.dtype) + params["output_bias"][None]

@@ -46,6 +46,15 @@ def product(spec: str, left: Any, right: Any, dtype: str) -> jax.Array:
     return jnp.einsum(spec, left.astype(dtype), right.astype(dtype), preferred_element_type=jnp.float32)
 
 
+def settled(x: jax.Array) -> jax.Array:
+    """`x`, and its gradient, written to memory once.
+
+    XLA's CPU compiler would otherwise fuse it into every reader, and a loop that spans a reshape spends its
+    time dividing indices. The compiler honours this only with the options that the trainer passes.
+    """
+    return jax.lax.optimization_barrier(x) if for_cpu("auto") else x
+
+
 def for_cpu(form: str) -> bool:
     """Whether to use the formulation meant for a CPU: `form` is `cpu`, `accelerator` or `auto`."""
     check_choice("form", form, ("auto", "cpu", "accelerator"))

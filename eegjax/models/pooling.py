@@ -1,11 +1,33 @@
-"""Max-pooling over the four corners of each 2 x 2 block, laid side by side."""
+"""Max-pooling of 2 x 2 blocks whose rows and columns are two axes of length 2."""
+
+import functools
 
 import jax
 import jax.numpy as jnp
 
+from eegjax.models.network import settled
 
-def largest(corners: list[jax.Array]) -> jax.Array:
-    """The elementwise maximum of four arrays; in a tie the first takes the whole gradient."""
-    a, b, c, d = corners
-    upper, lower = jnp.where(a >= b, a, b), jnp.where(c >= d, c, d)
-    return jnp.where(upper >= lower, upper, lower)
+
+def _corners(blocks: jax.Array, axes: tuple[int, int]) -> list[jax.Array]:
+    return [corner for row in jnp.split(blocks, 2, axes[0]) for corner in jnp.split(row, 2, axes[1])]
+
+
+def _largest(corners: list[jax.Array]) -> jax.Array:
+    return functools.reduce(jnp.maximum, corners)
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
+def max_pool(blocks: jax.Array, axes: tuple[int, int]) -> jax.Array:
+    """The maximum over both `axes`. Tied corners share the gradient equally, as in `jnp.max`."""
+    return settled(_largest(_corners(blocks, axes))).squeeze(axes)
+
+
+def _backward(axes: tuple[int, int], saved: tuple, gradient: jax.Array) -> tuple[jax.Array]:
+    # The automatic transpose pads and adds four arrays, which is several times slower.
+    blocks, top = saved[0], jnp.expand_dims(saved[1], axes)
+    corners = _corners(blocks, axes)
+    share = jnp.expand_dims(gradient, axes) / sum(jnp.where(corner == top, 1.0, 0.0) for corner in corners)
+    return (settled(jnp.where(blocks == top, share, 0)),)
+
+
+max_pool.defvjp(lambda blocks, axes: (top := max_pool(blocks, axes), (blocks, top)), _backward)

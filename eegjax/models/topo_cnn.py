@@ -6,13 +6,14 @@ from typing import Any
 
 import flax.linen as nn
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from eegjax.errors import InputError
 from eegjax.models.batch_norm import batch_norm, norm_params, norm_stats
-from eegjax.models.network import Network, Shape, Uniform, dense, glorot, product
+from eegjax.models.network import Network, Shape, Uniform, dense, glorot, product, settled
 from eegjax.models.noise import dropout
-from eegjax.models.pooling import largest
+from eegjax.models.stencil import convolve_and_pool
 
 
 class Basis:
@@ -41,25 +42,29 @@ class Basis:
         return self.images.shape[1] // 2, self.images.shape[2] // 2
 
     @functools.cached_property
-    def taps(self) -> np.ndarray:
-        """What each of 9 taps sees at each corner of each pooling block: (9, n_channels, 4, n_blocks)."""
-        n_channels, (rows, columns) = len(self.images), self.pooled_shape
-        padded = np.pad(self.images, ((0, 0), (1, 1), (1, 1)))
-        windows = np.lib.stride_tricks.sliding_window_view(padded, self.images.shape[1:], axis=(1, 2))
-        blocks = windows.reshape(n_channels, 9, rows, 2, columns, 2)
-        return blocks.transpose(1, 0, 3, 5, 2, 4).reshape(9, n_channels, 4, -1)
-
-    @functools.cached_property
     def seen(self) -> np.ndarray:
         """Which pooled pixels any electrode reaches."""
-        return self.taps.any(axis=(0, 1, 2)).reshape(self.pooled_shape)
+        blocks = np.lib.stride_tricks.sliding_window_view(np.pad(self.images.any(axis=0), 1), (4, 4))
+        return blocks[::2, ::2].any(axis=(2, 3))
+
+    @functools.cached_property
+    def margins(self) -> tuple[int, int]:
+        """How many pooled columns to the left and to the right of the head no electrode reaches."""
+        used = self.seen.any(axis=0)
+        return int(used.argmax()), int(used[::-1].argmax())
+
+    @functools.cached_property
+    def framed(self) -> np.ndarray:
+        """The images within the margins, and one pixel around them: (rows, columns, n_channels)."""
+        padded = np.pad(self.images, ((0, 0), (1, 1), (1, 1))).transpose(1, 2, 0)
+        return padded[:, 2 * self.margins[0] : padded.shape[1] - 2 * self.margins[1]].copy()
 
 
 class TopoCNN(Network):
     """For each branch a 3 x 3 convolution, ReLU and max-pool 2; then norm, dense ReLU, norm and output.
 
-    The input is electrode values (batch, n_branches, n_channels). The image is linear in them, so the
-    basis is convolved once for the whole batch. The variable `keep` of the collection `constants`,
+    The input is electrode values (batch, n_branches, n_channels). The images are one product with
+    the basis, and are convolved and pooled in one pass. The variable `keep` of the collection `constants`,
     (n_branches, height / 2, width / 2), multiplies the pooled maps.
 
     Pooled pixels outside the head are the same for every example, which batch normalisation turns into
@@ -97,23 +102,32 @@ class TopoCNN(Network):
         }
 
     @nn.nowrap
+    def _pool(self, params: dict[str, jax.Array], x: jax.Array) -> jax.Array:
+        """(branches, filters, height / 2, width / 2, batch)."""
+        (batch, branches, n_channels), framed = x.shape, self.basis.framed
+        values = x.transpose(2, 1, 0).reshape(n_channels, -1)
+        images = product("pc,cb->pb", framed.reshape(-1, n_channels), values, self.dtype)
+        images = settled(images.reshape(*framed.shape[:2], branches, batch))
+        pooled = convolve_and_pool(params["conv_kernel"], images) + params["conv_bias"][None, None, ..., None]
+        pooled = jax.nn.relu(pooled).transpose(2, 3, 0, 1, 4)
+        keep = self.get_variable("constants", "keep") * self.basis.seen[None]
+        return settled(
+            jnp.pad(pooled, [(0, 0)] * 3 + [self.basis.margins, (0, 0)]) * keep[:, None, ..., None]
+        )
+
+    @nn.nowrap
     def forward(
         self, params: dict[str, jax.Array], x: jax.Array, train: bool, mask: Any, noise: Any
     ) -> tuple[jax.Array, dict[str, jax.Array]]:
-        batch, branches = x.shape[:2]
-        kernel = params["conv_kernel"].reshape(branches, self.filters, 9)
-        convolved = product("rft,tckp->rfckp", kernel, self.basis.taps, self.dtype)
-        corners = product("brc,rfckp->kbrfp", x, convolved, self.dtype)
-        pooled = jax.nn.relu(largest(list(corners)) + params["conv_bias"][None, :, :, None])
-        keep = self.get_variable("constants", "keep") * self.basis.seen[None]
-        pool = pooled.reshape(*pooled.shape[:3], *keep.shape[1:]) * keep[None, :, None]
-        flat = batch_norm(self, "pool", params, pool.reshape(batch, -1), train, mask)
-        flat = dropout(flat, self.dropout, noise, 0)
-        hidden = product("bp,ph->bh", flat, params["hidden_kernel"], self.dtype) + params["hidden_bias"][None]
-        hidden = jax.nn.relu(hidden)
-        normed = dropout(batch_norm(self, "hidden", params, hidden, train, mask), self.dropout, noise, 1)
-        logits = product("bh,hk->bk", normed, params["output_kernel"], self.dtype)
-        return logits + params["output_bias"][None], {"pool": pool, "hidden": hidden}
+        def layer(name: str, after: str, inputs: jax.Array, stream: int) -> jax.Array:
+            normed = batch_norm(self, after, params, inputs, train, mask)
+            normed = dropout(normed.T, self.dropout, noise, stream).T
+            summed = product("ib,io->bo", normed, params[f"{name}_kernel"], self.dtype)
+            return summed + params[f"{name}_bias"][None]
+
+        pool = self._pool(params, x)
+        hidden = jax.nn.relu(layer("hidden", "pool", settled(pool.reshape(-1, len(x))), 0))
+        return layer("output", "hidden", hidden.T, 1), {"pool": jnp.moveaxis(pool, -1, 0), "hidden": hidden}
 
     @nn.nowrap
     def penalized(self, params: Mapping[str, jax.Array]) -> jax.Array:

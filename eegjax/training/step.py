@@ -24,6 +24,8 @@ LOSSES: dict[str, Callable[[jax.Array, jax.Array], Any]] = {
     "reconstruction": lambda output, wanted: optax.squared_error(output, wanted).mean(-1),
 }
 _WARM_UP_SHARE = 0.1
+# Keeps the barriers of `models.network.settled` until after fusion.
+_CPU_OPTIONS = {"xla_disable_hlo_passes": "cse_barrier_expander"}
 
 
 class State(NamedTuple):
@@ -207,4 +209,5 @@ def compile_steps(program: Program, mesh: Mesh) -> Any:
 
     specs = (BY_MODEL, BY_MODEL, BY_MODEL, BY_MODEL_AND_EXAMPLE)
     sharded = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=BY_MODEL, check_vma=False)
-    return jax.jit(sharded, donate_argnums=0)
+    on_cpu = mesh.devices.flat[0].platform == "cpu"
+    return jax.jit(sharded, donate_argnums=0, compiler_options=_CPU_OPTIONS if on_cpu else None)
