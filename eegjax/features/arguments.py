@@ -23,7 +23,7 @@ def real_array(name: str, values: Any, axes: str = "n_times") -> Any:
     real = any(jax.dtypes.issubdtype(array.dtype, kind) for kind in (np.floating, np.integer))
     if not real or array.ndim < n_axes or 0 in array.shape[-n_axes:]:
         raise InputError(f"{expected}, got {array.dtype} of shape {array.shape}.")
-    return array
+    return array if array.dtype.isnative and array.itemsize <= 8 else array.astype(float)
 
 
 def float_type(array: Any) -> np.dtype:

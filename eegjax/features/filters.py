@@ -5,7 +5,6 @@ is found once in float64, and applied by FFT or, on short signals, as one matrix
 transfer function, because importing `scipy.signal` takes longer than filtering a whole study.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -15,7 +14,7 @@ from jax.typing import ArrayLike
 
 from eegjax.errors import InputError
 from eegjax.features.arguments import count, float_type, positive, real_array
-from eegjax.features.rows import fft_length, map_rows, matmul
+from eegjax.features.rows import designed, fft_length, map_rows, matmul
 
 MAX_MATRIX_TIMES = 1024
 
@@ -115,7 +114,7 @@ def _impulse_response(design: _Butterworth | _Notch, n_times: int) -> np.ndarray
     return np.fft.irfft(design.transfer(s), n_fft)[:n_times] * np.exp(damping * np.arange(n_times))
 
 
-@functools.lru_cache(8)
+@designed
 def _frequency_response(design: _Butterworth | _Notch, n_times: int, dtype: np.dtype) -> np.ndarray:
     n_padded = n_times + 2 * _n_pad(design, n_times)
     impulse = _impulse_response(design, n_padded)
@@ -139,7 +138,7 @@ def _by_fft(rows: Any, response: Any, *, passes_dc: bool, n_pad: int) -> Any:
     return filtered + offset if passes_dc else filtered
 
 
-@functools.lru_cache(32)
+@designed
 def _matrix(design: _Butterworth | _Notch, n_times: int, dtype: np.dtype) -> np.ndarray:
     response = _frequency_response(design, n_times, np.dtype(float))
     matrix = _by_fft(np.eye(n_times), response, passes_dc=design.passes_dc, n_pad=_n_pad(design, n_times))

@@ -59,8 +59,8 @@ def dense_grid(values: ArrayLike, cells: ArrayLike) -> jax.Array:
     fits = where.shape == (array.shape[-1], 2) and where.dtype.kind in "iu"
     if not fits or (where < 0).any() or (where >= GRID_SHAPE).any():
         raise InputError(
-            f"cells must give a row and a column of the 8 x 9 grid for each of {array.shape[-1]} channels (the "
-            f"last axis of values), as grid_cells does; got {where.dtype} of shape {where.shape}."
+            f"cells must give a row and a column of the 8 x 9 grid for each of {array.shape[-1]} channels "
+            f"(the last axis of values), as grid_cells does; got {where.dtype} of shape {where.shape}."
         )
     members = np.eye(np.prod(GRID_SHAPE))[np.ravel_multi_index(tuple(where.T), GRID_SHAPE)]
     return map_rows(_place, array, (members / members.sum(axis=0).clip(1)).astype(float_type(array)))

@@ -1,6 +1,5 @@
 """Complex Morlet wavelets as MNE defines them, and band power from them."""
 
-import functools
 import math
 
 import jax
@@ -11,17 +10,17 @@ from jax.typing import ArrayLike
 from eegjax.errors import InputError
 from eegjax.features import quadratic
 from eegjax.features.arguments import Band, Bands, band_edges, float_type, positive, real_array
-from eegjax.features.rows import fft_length, map_rows, matmul
+from eegjax.features.rows import designed, fft_length, map_rows, matmul
 
 
 def morlet_transform(
     data: ArrayLike, sfreq: float, freqs: ArrayLike, n_cycles: ArrayLike | None = None
 ) -> jax.Array:
-    """Complex coefficients, as `mne.time_frequency.tfr_array_morlet`: (..., n_times) -> (..., n_freqs, n_times).
+    """Complex coefficients, as MNE's `tfr_array_morlet`: (..., n_times) -> (..., n_freqs, n_times).
 
-    The wavelet at f is (exp(2 pi i f t) - c) exp(-t^2 / (2 s^2)) over |t| < 5 s, with s = n_cycles / (2 pi f),
-    c giving it zero mean, and a squared norm of 2. `n_cycles` is f / 2 by default, which makes every wavelet
-    0.8 seconds long. The signal is taken as zero beyond its ends.
+    The wavelet at f is (exp(2 pi i f t) - c) exp(-t^2 / (2 s^2)) over five times s = n_cycles / (2 pi f)
+    to each side, with c giving it zero mean, and a squared norm of 2. `n_cycles` is f / 2 by default, which
+    makes every wavelet 0.8 seconds long. The signal is taken as zero beyond its ends.
     """
     signal, sfreq = real_array("data", data), positive("sfreq", sfreq)
     centres = tuple(positive("Each of freqs", freq) for freq in np.ravel(np.asarray(freqs)).tolist())
@@ -43,10 +42,8 @@ def morlet_band_power(data: ArrayLike, sfreq: float, bands: Bands) -> jax.Array:
     MNE's: white noise of variance v gives about 2 v in every band.
     """
     signal, sfreq = real_array("data", data), positive("sfreq", sfreq)
-    n_times, dtype, edges = signal.shape[-1], float_type(signal), band_edges(bands, sfreq)
-    if n_times <= quadratic.MAX_TIMES:
-        return quadratic.power(signal, _form(n_times, sfreq, edges, dtype), centre=False)
-    return map_rows(_band_power_by_fft, signal, *_long_form(n_times, sfreq, edges, dtype))
+    weights = _energy_weights(signal.shape[-1], sfreq, band_edges(bands, sfreq), float_type(signal))
+    return map_rows(_band_power, signal, *weights)
 
 
 def _wavelet(n_times: int, sfreq: float, freq: float, n_cycles: float) -> np.ndarray:
@@ -55,7 +52,8 @@ def _wavelet(n_times: int, sfreq: float, freq: float, n_cycles: float) -> np.nda
     if 2 * reach + 1 > n_times:
         raise InputError(
             f"The wavelet at {freq:g} Hz with {n_cycles:g} cycles is longer than the trial: {2 * reach + 1} "
-            f"samples ({(2 * reach + 1) / sfreq:.2f} s) against {n_times}. Use longer trials, or Welch's method."
+            f"samples ({(2 * reach + 1) / sfreq:.2f} s) against {n_times}. "
+            "Use longer trials, or Welch's method."
         )
     times = np.arange(-reach, reach + 1) / sfreq
     wave = np.exp(2j * np.pi * freq * times) - np.exp(-2 * (np.pi * freq * sigma) ** 2)
@@ -73,7 +71,7 @@ def _band_wavelets(n_times: int, sfreq: float, band: Band) -> np.ndarray:
     )
 
 
-@functools.lru_cache(8)
+@designed
 def _spectra(
     n_times: int, sfreq: float, freqs: tuple[float, ...], cycles: tuple[float, ...], dtype: np.dtype
 ) -> np.ndarray:
@@ -87,43 +85,29 @@ def _transform(rows: jax.Array, spectra: jax.Array) -> jax.Array:
     return jnp.fft.ifft(jnp.fft.fft(rows, spectra.shape[1])[:, None] * spectra[None])[..., : rows.shape[1]]
 
 
-def _gram(wavelets: np.ndarray, n_times: int, n_outputs: int) -> np.ndarray:
-    """Q such that x' Q x is the energy of the first `n_outputs` samples of the full convolutions."""
-    taps = wavelets[:, ::-1]
-    one_output, n_taps = (taps.conj().T @ taps).real, taps.shape[1]
-    gram = np.zeros((n_times + 2 * n_taps, n_times + 2 * n_taps))
-    for start in range(1, n_outputs + 1):
-        gram[start : start + n_taps, start : start + n_taps] += one_output
-    return gram[n_taps:-n_taps, n_taps:-n_taps]
-
-
-@functools.lru_cache(32)
-def _form(n_times: int, sfreq: float, bands: tuple[Band, ...], dtype: np.dtype) -> quadratic.Form:
-    grams = []
-    for band in bands:
-        wavelets = _band_wavelets(n_times, sfreq, band)
-        reach = wavelets.shape[1] // 2
-        grams.append(_gram(wavelets, n_times, n_times + reach) - _gram(wavelets, n_times, reach))
-    return quadratic.factorize(grams, dtype)
-
-
-@functools.lru_cache(8)
-def _long_form(
-    n_times: int, sfreq: float, bands: tuple[Band, ...], dtype: np.dtype
-) -> tuple[np.ndarray, ...]:
+@designed
+def _energy_weights(n_times: int, sfreq: float, bands: tuple[Band, ...], dtype: np.dtype) -> tuple:
+    """Each band's gain at every FFT bin, and the quadratic form of what hangs over a signal's start."""
     banks = [_band_wavelets(n_times, sfreq, band) for band in bands]
     reach = banks[0].shape[1] // 2
     n_fft = fft_length(n_times + 2 * reach)
     gains = np.stack([sum(np.abs(np.fft.fft(wave, n_fft)) ** 2 for wave in bank) for bank in banks], axis=1)
     bins = np.arange(n_fft // 2 + 1)
-    weights = (gains[bins] + gains[-bins] * (2 * bins % n_fft > 0)[:, None]) / n_fft
-    overhang = np.stack([_gram(bank, reach, reach) for bank in banks])
-    return weights.astype(dtype), overhang.astype(dtype)
+    gains = (gains[bins] + gains[-bins] * (2 * bins % n_fft > 0)[:, None]) / n_fft
+    overhang = np.zeros((len(bands), reach, reach))
+    for gram, bank in zip(overhang, banks, strict=True):
+        # Output k of the overhang sees samples 0 to k, so each entry sums one diagonal of the taps' products.
+        taps = bank[:, :reach][:, ::-1]
+        gram[:] = (taps.conj().T @ taps).real
+        for row in reversed(range(reach - 1)):
+            gram[row, :-1] += gram[row + 1, 1:]
+    audible = np.flatnonzero((gains > 1e-12 * gains.max(axis=0)).any(axis=1))
+    return gains[: audible[-1] + 1].astype(dtype), quadratic.low_rank(overhang, dtype)
 
 
-def _band_power_by_fft(rows: jax.Array, weights: jax.Array, overhang: jax.Array) -> jax.Array:
+def _band_power(rows: jax.Array, gains: jax.Array, overhang: quadratic.LowRank) -> jax.Array:
     """Parseval's theorem gives the full convolutions' energy; what hangs over both ends is taken off."""
-    spectrum = jnp.fft.rfft(rows, 2 * (len(weights) - 1))
-    ends = jnp.stack([rows[:, : overhang.shape[1]], rows[:, ::-1][:, : overhang.shape[1]]])
-    beyond = jnp.einsum("eri,bij,erj->rb", ends, overhang, ends, precision="highest")
-    return matmul(spectrum.real**2 + spectrum.imag**2, weights) - beyond
+    reach = len(overhang.factors[0])
+    spectrum = jnp.fft.rfft(rows, fft_length(rows.shape[1] + 2 * reach))[:, : len(gains)]
+    beyond = overhang.evaluate(rows[:, :reach]) + overhang.evaluate(rows[:, -reach:][:, ::-1])
+    return matmul(spectrum.real**2 + spectrum.imag**2, gains) - beyond

@@ -1,6 +1,5 @@
 """Changing the sampling rate."""
 
-import functools
 import math
 from fractions import Fraction
 
@@ -11,7 +10,7 @@ from jax.typing import ArrayLike
 
 from eegjax.errors import InputError
 from eegjax.features.arguments import float_type, positive, real_array
-from eegjax.features.rows import frames, map_rows, matmul
+from eegjax.features.rows import designed, frames, map_rows, matmul
 
 MAX_RATIO = 1000
 _BLOCK_TIMES = 64
@@ -33,7 +32,7 @@ def resample(data: ArrayLike, sfreq: float, new_sfreq: float) -> jax.Array:
     return map_rows(_by_blocks, signal, _block_matrix(up, down, float_type(signal)), up=up, down=down)
 
 
-@functools.lru_cache(16)
+@designed
 def _block_matrix(up: int, down: int, dtype: np.dtype) -> np.ndarray:
     """Weights from a block of input, with a margin on both sides, to its block of output."""
     slower = max(up, down)

@@ -1,7 +1,5 @@
 """Images of the head from above, by spherical splines (Perrin et al. 1989)."""
 
-import functools
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +8,7 @@ from jax.typing import ArrayLike
 from eegjax import electrodes, validation
 from eegjax.errors import InputError, listing
 from eegjax.features.arguments import count, float_type, real_array
-from eegjax.features.rows import map_rows
+from eegjax.features.rows import designed, map_rows
 
 # Order 3 swings less than the usual 4 where a small cap leaves most of the head to extrapolation.
 _ORDER = 3
@@ -79,7 +77,7 @@ def _kernel(cosines: np.ndarray) -> np.ndarray:
     return np.polynomial.legendre.legval(cosines, [0, *((2 * n + 1) / (4 * np.pi * (n * (n + 1)) ** _ORDER))])
 
 
-@functools.lru_cache(16)
+@designed
 def _basis(packed_places: bytes, shape: tuple[int, int]) -> np.ndarray:
     places = np.frombuffer(packed_places).reshape(-1, 3)
     n_channels = len(places)

@@ -1,6 +1,5 @@
 """Welch's power spectral density, and band power from it."""
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -11,7 +10,7 @@ from jax.typing import ArrayLike
 from eegjax.errors import InputError
 from eegjax.features import quadratic
 from eegjax.features.arguments import Band, Bands, band_edges, count, float_type, positive, real_array
-from eegjax.features.rows import frames, map_rows, matmul
+from eegjax.features.rows import designed, frames, map_rows, matmul
 
 
 class Segments(NamedTuple):
@@ -65,7 +64,7 @@ def segment_band_power(signal: np.ndarray, sfreq: float, bands: tuple[Band, ...]
     """Mean power of tapered segments in each band."""
     n_times, dtype = signal.shape[-1], float_type(signal)
     if n_times <= quadratic.MAX_TIMES:
-        return quadratic.power(signal, _form(n_times, sfreq, bands, cut, dtype), centre=True)
+        return quadratic.power(signal, _form(n_times, sfreq, bands, cut, dtype))
     return map_rows(_band_power_by_fft, signal, _band_weights(sfreq, bands, cut).astype(dtype), segments=cut)
 
 
@@ -92,12 +91,13 @@ def _band_weights(sfreq: float, bands: tuple[Band, ...], segments: Segments) -> 
     return inside * segments.bin_weights()[:, None]
 
 
-@functools.lru_cache(32)
+@designed
 def _form(
     n_times: int, sfreq: float, bands: tuple[Band, ...], segments: Segments, dtype: np.dtype
 ) -> quadratic.Form:
     taper, starts, samples = segments.taper(), segments.starts(n_times), np.arange(segments.length)
-    grams = np.zeros((len(bands), n_times, n_times))
+    n_used = starts[-1] + segments.length
+    grams = np.zeros((len(bands), n_used, n_used))
     for gram, weights in zip(grams, _band_weights(sfreq, bands, segments).T, strict=True):
         bins = np.flatnonzero(weights)
         waves = np.exp(2j * np.pi * np.outer(samples, bins) / segments.n_fft)
@@ -106,7 +106,7 @@ def _form(
         one_segment = (waves @ waves.conj().T).real
         for start in starts:
             gram[start : start + segments.length, start : start + segments.length] += one_segment
-    return quadratic.factorize(list(grams), dtype)
+    return quadratic.factorize(grams, dtype, relative=True)
 
 
 def _squared_bins(rows: jax.Array, segments: Segments) -> jax.Array:

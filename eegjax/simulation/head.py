@@ -89,7 +89,7 @@ def unit_variance(power: np.ndarray, n_times: int) -> np.ndarray:
 
 
 def coloured_noise(rng: np.random.Generator, power: np.ndarray, n_trials: int, n_times: int) -> np.ndarray:
-    """Gaussian noise (n_trials, n_signals, n_times) from spectra (n_signals, n_freqs); ones give white noise."""
+    """Gaussian noise (n_trials, n_signals, n_times) with the spectra (n_signals, n_freqs)."""
     # The inverse FFT ignores the imaginary parts at 0 Hz and Nyquist.
     parts = np.where(2 * np.arange(power.shape[-1]) % n_times, 2, 1)
     spectrum = rng.standard_normal((n_trials, *power.shape, 2), np.float32).view(np.complex64)[..., 0]

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from eegjax import electrodes, trials_file, validation
 from eegjax.errors import InputError, check_choice, listing
@@ -32,6 +33,8 @@ _TASKS = {
 }
 
 
+# The matrices are small, and threaded BLAS crawls when the cores are busy.
+@threadpool_limits.wrap(1, "blas")
 def simulate(
     task: str = "motor",
     *,

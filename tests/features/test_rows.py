@@ -1,0 +1,102 @@
+"""What every feature function promises: transformations, any leading axes, and blocks that change nothing."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from eegjax import electrodes, features
+from eegjax.errors import InputError
+from eegjax.features import rows
+
+NAMES = ["C3", "Cz", "C4", "P3"]
+PLACES = electrodes.positions(NAMES)
+BANDS = [(8, 12), (16, 30)]
+CASES = {
+    "bandpass": (lambda x: features.bandpass(x, 100, 8, 30), 120),
+    "bandpass-fft": (lambda x: features.bandpass(x, 100, 8, 30), 1100),
+    "notch": (lambda x: features.notch(x, 128, 50), 120),
+    "resample": (lambda x: features.resample(x, 100, 40), 120),
+    "windows": (lambda x: features.windows(x, 100, 0.5, 0.2), 120),
+    "lateralize": (lambda x: features.lateralize(x, electrodes.mirror_pairs(PLACES), True), 120),
+    "entropy": (lambda x: features.differential_entropy(x, 100, BANDS), 120),
+    "psd": (lambda x: features.welch_psd(x, 100, 64)[1], 120),
+    "welch": (lambda x: features.welch_band_power(x, 100, BANDS, 64), 120),
+    "welch-fft": (lambda x: features.welch_band_power(x, 100, BANDS), 1100),
+    "transform": (lambda x: features.morlet_transform(x, 100, [10, 20]).imag, 120),
+    "morlet": (lambda x: features.morlet_band_power(x, 100, BANDS), 120),
+    "image": (lambda x: features.scalp_image(x, PLACES, (8, 10)), 4),
+    "grid": (lambda x: features.sparse_map(features.dense_grid(x, features.grid_cells(NAMES, PLACES))), 4),
+}
+EVERY_FUNCTION = pytest.mark.parametrize(("function", "n_times"), CASES.values(), ids=CASES)
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape, np.float32)
+
+
+@EVERY_FUNCTION
+def test_jit_vmap_and_blocks_agree_with_a_plain_call(function, n_times, monkeypatch):
+    data = noise(5, 4, n_times)
+    expected = function(data)
+    monkeypatch.setattr(rows, "BLOCK_SIZE", 3 * n_times)
+    for result in jax.jit(jax.vmap(function))(data), function(data), function(jnp.asarray(data)):
+        assert isinstance(result, jax.Array)
+        np.testing.assert_allclose(result, expected, rtol=1e-4, atol=1e-5)
+
+
+@EVERY_FUNCTION
+def test_gradients_match_finite_differences(function, n_times):
+    data, direction = noise(4, n_times), noise(4, n_times, seed=1)
+    weights = noise(*jax.eval_shape(function, data).shape, seed=2)
+    loss = jax.jit(jax.value_and_grad(lambda x: (function(x) * weights).sum()))
+    slope = (loss(data + 0.01 * direction)[0] - loss(data - 0.01 * direction)[0]) / 0.02
+    assert np.vdot(loss(data)[1], direction) == pytest.approx(float(slope), rel=5e-3)
+
+
+@EVERY_FUNCTION
+def test_an_empty_batch_gives_an_empty_result(function, n_times):
+    empty, full = (jax.eval_shape(function, noise(n_trials, 4, n_times)) for n_trials in (0, 2))
+    assert empty.shape == (0, *full.shape[1:])
+
+
+def test_a_large_constant_can_be_used_inside_jit(monkeypatch):
+    monkeypatch.setattr(rows, "BLOCK_SIZE", 200)
+    function, data = CASES["welch"][0], noise(20, 120)
+    for constant in data, jnp.asarray(data):
+        scaled = jax.jit(lambda scale, constant=constant: scale * function(constant))(2)
+        np.testing.assert_allclose(scaled, 2 * function(data), rtol=1e-5)
+
+
+def test_blocks_keep_double_precision_and_the_inputs_device(monkeypatch):
+    monkeypatch.setattr(rows, "BLOCK_SIZE", 200)
+    data, device = np.random.default_rng(0).normal(size=(20, 100)), jax.devices()[-1]
+    with jax.enable_x64():
+        np.testing.assert_array_equal(features.windows(data, 100, 1)[:, 0], data)
+    assert features.windows(jax.device_put(data, device), 100, 1).devices() == {device}
+
+
+@pytest.mark.parametrize("name", ["bandpass", "resample", "entropy", "welch", "morlet"])
+def test_constants_grow_no_faster_than_the_signal(name):
+    def constant_size(n_times):
+        traced = jax.make_jaxpr(CASES[name][0])(jax.ShapeDtypeStruct((n_times,), np.float32))
+        return sum(np.size(constant) for constant in traced.consts)
+
+    assert 0 < constant_size(50_000) <= 16 * constant_size(5_000)
+
+
+@pytest.mark.parametrize("dtype", ["int16", ">f4", "float16", "float64", "longdouble"])
+def test_any_real_type_is_taken(dtype):
+    data = (100 * noise(120)).round()
+    np.testing.assert_allclose(CASES["welch"][0](data.astype(dtype)), CASES["welch"][0](data), rtol=1e-5)
+
+
+@pytest.mark.parametrize("data", [3.0, "text", [[1, 2], [3]], np.zeros((2, 0)), np.ones(120, complex)])
+def test_what_is_not_a_signal_is_refused(data):
+    with pytest.raises(InputError, match="data must be real numbers"):
+        features.bandpass(data, 100, 8, 30)
+
+
+def test_a_traced_rate_is_refused():
+    with pytest.raises(InputError, match="make it static"):
+        jax.jit(features.resample)(noise(120), 100, 50)
