@@ -1,0 +1,20 @@
+"""Matplotlib figures from plain arrays, and the HTML report of an evaluation."""
+
+from eegjax.report.charts import embeddings, grouped_bars, lines, weight_matrix
+from eegjax.report.heads import image_maps, scalp_maps
+from eegjax.report.page import figures, render
+from eegjax.report.scores import confusion_matrix, learning_curves, subject_scores
+
+__all__ = [
+    "confusion_matrix",
+    "embeddings",
+    "figures",
+    "grouped_bars",
+    "image_maps",
+    "learning_curves",
+    "lines",
+    "render",
+    "scalp_maps",
+    "subject_scores",
+    "weight_matrix",
+]
