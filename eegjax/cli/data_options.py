@@ -3,25 +3,110 @@
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from eegjax.errors import InputError
 
 if TYPE_CHECKING:
     from eegjax.trials import Trials
 
+# For each option of `read`: its kind of value, the placeholder, and the help.
+_OPTIONS: dict[str, dict[str, tuple[type, str, str]]] = {
+    "labels and cutting": {
+        "events": (list, "NAME[=LABEL]", "events that become trials, as in T1=left T2=right"),
+        "tmin": (float, "S", "start of a trial, in seconds from its event"),
+        "tmax": (float, "S", "end of a trial, in seconds from its event"),
+        "window": (float, "S", "cut each labelled stretch into windows of this length"),
+        "overlap": (float, "FRACTION", "part of a window that the next one repeats"),
+        "labels_from": (str, "NAME", "'annotations', or the trigger channel or column with the labels"),
+        "events_table": (str, "FILE", "table with the columns onset and label"),
+    },
+    "signal": {
+        "fmin": (float, "HZ", "high-pass before cutting"),
+        "fmax": (float, "HZ", "low-pass before cutting"),
+        "notch": (float, "HZ", "remove mains noise at this frequency"),
+        "resample": (float, "HZ", "bring every file to this rate"),
+        "reject": (float, "UV", "drop trials above this many microvolts from peak to peak"),
+    },
+    "channels": {
+        "channels": (list, "NAME", "keep only these channels"),
+        "drop": (list, "NAME", "leave these channels out"),
+        "rename": (list, "OLD=NEW", "rename channels, as in ch1=C3"),
+        "positions": (str, "FILE", "table of name, x, y, z, or the name of an MNE montage"),
+    },
+    "what a file does not say": {
+        "sfreq": (float, "HZ", "sampling rate of text tables"),
+        "unit": (str, "UNIT", "uV, mV or V"),
+        "encoding": (str, "NAME", "code page of text that is not Unicode"),
+        "decimal": (str, "MARK", "decimal mark of text: . or ,"),
+        "features": (str, "NAME", "SEED's features: de_LDS (default) or de_movingAve"),
+    },
+}
+
 
 def add_data_options(parser: argparse.ArgumentParser) -> None:
     """Add the DATA arguments and every option of `eegjax.read`."""
-    parser.add_argument("data", nargs="+", metavar="DATA")
-    parser.add_argument("--events", nargs="+")
-    parser.add_argument("--tmin", type=float)
-    parser.add_argument("--tmax", type=float)
+    # Before Python 3.14, argparse takes the `-1=sad` of `--events -1=sad` for an unknown option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    parser.add_argument(
+        "data", nargs="+", metavar="DATA", help="recordings, trials files, folders or a manifest"
+    )
+    for title, options in _OPTIONS.items():
+        group = parser.add_argument_group(title)
+        for name, (kind, metavar, text) in options.items():
+            how: dict[str, Any] = {"nargs": "+", "action": "extend"} if kind is list else {"type": kind}
+            group.add_argument(_flag(name), metavar=metavar, help=text, **how)
+
+
+def read_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of `eegjax.read` that the command line sets, as plain JSON values."""
+    names = [name for options in _OPTIONS.values() for name in options]
+    given = {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
+    if any("=" in item for item in given.get("events", ())):
+        events = _pairs("events", [item if "=" in item else f"{item}={item}" for item in given["events"]])
+        numeric = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", label) for label in events.values())
+        given["events"] = {name: int(label) if numeric else label for name, label in events.items()}
+    if "rename" in given:
+        given["rename"] = _pairs("rename", given["rename"])
+    return given
 
 
 def read_data(args: argparse.Namespace, *, require_labels: bool = True) -> Trials:
     """Read the trials that the command line describes."""
     from eegjax.io import read
 
-    events = {item.split("=")[0]: item.split("=")[-1] for item in args.events or ()}
-    return read(
-        args.data, events=events or None, tmin=args.tmin, tmax=args.tmax, require_labels=require_labels
-    )
+    return read(args.data, require_labels=require_labels, **read_options(args))
+
+
+def as_arguments(options: Mapping[str, Any]) -> list[str]:
+    """The command-line words that `read_options` turns back into these options."""
+    words = []
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            values = [f"{key}={item}" for key, item in value.items()]
+        elif isinstance(value, list):
+            values = [str(item) for item in value]
+        else:
+            values = [f"{value:.12g}" if isinstance(value, float) else str(value)]
+        if any(re.match(r"-(?!\.?\d)", item) for item in values):
+            words += [f"{_flag(name)}={item}" for item in values]
+        else:
+            words += [_flag(name), *values]
+    return words
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _pairs(option: str, items: list[str]) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for item in items:
+        name, _, value = item.rpartition("=")
+        if not name or not value:
+            raise InputError(f"--{option} takes pairs of the form NAME=NEW, got {item!r}.")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"--{option} maps {name!r} to both {pairs[name]!r} and {value!r}. Keep one.")
+    return pairs

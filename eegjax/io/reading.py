@@ -1,84 +1,164 @@
 """`read`: from paths to one set of trials."""
 
-import glob
 import os
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from eegjax import trials_file
 from eegjax.errors import InputError, listing, notify
-from eegjax.io.filenames import identify, natural
-from eegjax.trials import GROUPS, Trials
+from eegjax.io import combining
+from eegjax.io.channels import rows_named
+from eegjax.io.cutting import cut_recording
+from eegjax.io.datasets import physionet
+from eegjax.io.finding import find_sources
+from eegjax.io.opening import open_source
+from eegjax.io.options import Options
+from eegjax.io.positions import read_positions
+from eegjax.io.recording import Recording
+from eegjax.io.recutting import recut_stack
+from eegjax.io.source import Companion, Source, Unrecognised, Unusable, about, gather_notes
+from eegjax.storage import PathLike
+from eegjax.trials import Trials
 
 
 def read(
-    paths: Any, *, events: Any = None, tmin: Any = None, tmax: Any = None, require_labels: bool = True
+    paths: PathLike | Iterable[PathLike],
+    *,
+    events: Mapping[Any, Any] | Sequence[Any] | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    window: float | None = None,
+    overlap: float = 0.0,
+    labels_from: str | None = None,
+    events_table: PathLike | None = None,
+    fmin: float | None = None,
+    fmax: float | None = None,
+    notch: float | None = None,
+    resample: float | None = None,
+    reject: float | None = None,
+    channels: Sequence[str] | None = None,
+    drop: Sequence[str] | None = None,
+    rename: Mapping[str, str] | None = None,
+    positions: Any = None,
+    sfreq: float | None = None,
+    unit: str = "auto",
+    encoding: str | None = None,
+    decimal: str | None = None,
+    features: str = "de_LDS",
+    require_labels: bool = True,
 ) -> Trials:
-    """Read trials files and annotated recordings."""
-    files: list[Path] = []
-    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        if Path(path).is_dir():
-            found = [
-                str(file) for file in Path(path).rglob("*") if file.suffix in (".npz", ".edf", ".bdf", ".fif")
-            ]
+    """Read recordings or trials files as the scalp channels of one set of trials, in microvolts.
+
+    Whatever is dropped or assumed is raised as a `Notice` and kept in the result's `notes`.
+
+    Args:
+        paths: Files, folders, glob patterns or manifests.
+        events: The events that become trials: a list of names, or a mapping from names to labels.
+        tmin, tmax: Seconds from each event; a trial has `round((tmax - tmin) * sfreq)` samples.
+        window: Cut each labelled stretch into windows of this many seconds, which share a segment.
+        overlap: The fraction of a window that the next one repeats.
+        labels_from: `annotations`, or the trigger channel or column that holds the labels.
+        events_table: A table with the columns onset and label, for a single recording.
+        fmin, fmax, notch: Zero-phase high-pass, low-pass and notch filters in Hz, applied before cutting.
+        resample: The rate in Hz to bring every file to before cutting.
+        reject: Drop trials in which a channel spans more microvolts than this, from peak to peak.
+        channels, drop: Channels to keep, or to leave out.
+        rename: New channel names by old name.
+        positions: A positions file, a mapping from names to (x, y, z), or an MNE montage or its name.
+        sfreq: The sampling rate of text tables.
+        unit: `uV`, `mV` or `V`, for files that state no unit or an impossible one.
+        encoding, decimal: The code page and decimal mark of text that does not reveal them.
+        features: Which of SEED's published features to read: `de_LDS` or `de_movingAve`.
+        require_labels: If False, a recording without labels gives unlabelled windows, for prediction.
+    """
+    sources, options = prepare(paths, {key: value for key, value in locals().items() if key != "paths"})
+    trials, notes = read_sources(sources, options)
+    for note in notes:
+        notify(note)
+    return trials
+
+
+def prepare(paths: Any, arguments: Mapping[str, Any]) -> tuple[list[Source], Options]:
+    """Check the options, and find the files."""
+    options = Options(**arguments)
+    if options.positions is not None:
+        options.positions = read_positions(options.positions, options.encoding, options.decimal)
+    sources = find_sources(paths, options.encoding)
+    table = options.events_table
+    if table is not None and not (isinstance(table, str | os.PathLike) and os.path.exists(table)):
+        raise InputError(f"events_table must be the path of a table, and {table!r} does not exist.")
+    if table is not None and os.path.isfile(table) and len(sources) > 1:
+        raise InputError(
+            f"events_table describes one recording, and there are {len(sources)}. Save each one's table "
+            "beside it as NAME_events.tsv, or list the tables in a manifest's events column."
+        )
+    return sources, options
+
+
+def read_sources(sources: list[Source], options: Options) -> tuple[Trials, list[str]]:
+    """The trials, and the notes that reading added to them."""
+    skipped: list[tuple[Source, InputError]] = []
+    parts = combining.collect(_read_each(sources, options, skipped))
+    _check_names(sources, options)
+    if not parts:
+        raise next((error for _, error in skipped if not isinstance(error, Companion)), skipped[0][1])
+    combining.assign_groups(parts)
+    trials = combining.concatenate(parts)
+    notes = gather_notes([source for source, _ in parts])
+    reasons: dict[str, list[str]] = {}
+    for source, error in skipped:
+        if not isinstance(error, Companion):
+            reasons.setdefault(str(error).removeprefix(f"{source.path}: "), []).append(source.name)
+    notes += [f"Skipped {listing(names, 6)}: {reason}" for reason, names in reasons.items()]
+    # Labels that a trials file or the caller gives come back unchanged.
+    saved = all(source.path.suffix.lower() == ".npz" and source.label is None for source, _ in parts)
+    if all(label is None for label in options.events.values()) and (options.events or not saved):
+        notes += combining.settle_labels(trials, merge_case=not options.events)
+    if trials.dataset == physionet.NAME and not saved:
+        notes += physionet.mixed_task_notes(trials)
+    if options.require_labels and len(trials.classes) == 1:
+        notes.append(
+            f"Every trial has the label {trials.classes[0].item()!r}, and decoding needs two classes."
+        )
+    trials.notes = tuple(dict.fromkeys((*trials.notes, *notes)))
+    return trials.scalp(), notes
+
+
+def _read_each(
+    sources: list[Source], options: Options, skipped: list[tuple[Source, InputError]]
+) -> Iterator[combining.Part]:
+    for source in sources:
+        try:
+            with about(source.path):
+                content = open_source(source, options)
+                if isinstance(content, Recording):
+                    trials = cut_recording(content, source, options)
+                else:
+                    trials = recut_stack(content, source, options)
+                del content
+        except (Unusable, Unrecognised) as error:
+            if isinstance(error, Unrecognised) and not source.found:
+                raise
+            skipped.append((source, error.with_traceback(None)))
         else:
-            found = [str(path)] if Path(path).exists() else glob.glob(str(path))
-        if not found:
-            raise InputError(f"{path} does not exist.")
-        files += map(Path, sorted(found, key=natural))
-    parts = [
-        Trials.load(file) if file.suffix == ".npz" else _cut(file, run, events, tmin, tmax)
-        for run, file in enumerate(files, 1)
-    ]
-    if len(parts) == 1:
-        return parts[0].scalp()
-    parts = [part.pick(parts[0].ch_names) for part in parts]
-    data = trials_file.allocate((sum(map(len, parts)), *parts[0].data.shape[1:]))
-    np.concatenate([part.data for part in parts], out=data)
-    columns = {
-        key: np.concatenate([getattr(part, key) for part in parts])
-        for key in ("labels", *GROUPS, "recording", "onset")
-        if all(getattr(part, key) is not None for part in parts)
-    }
-    columns["segment"] = np.concatenate(
-        [[f"{i}:{name}" for name in part.segment] for i, part in enumerate(parts)]
-    )
-    return (
-        parts[0].replace(data=data, notes=[note for part in parts for note in part.notes], **columns).scalp()
-    )
+            yield source, trials
 
 
-def _cut(file: Path, run: int, events: Any, tmin: Any, tmax: Any) -> Trials:
-    import mne
-
-    raw = mne.io.read_raw(file, verbose="error")
-    names = list(raw.annotations.description)
-    if not events or tmax is None or not set(events) & set(names):
-        raise InputError(f"{file} needs --events, from {listing(sorted(set(names)))}, and --tmax.")
-    sfreq, tmin = raw.info["sfreq"], tmin or 0.0
-    n_times = round((tmax - tmin) * sfreq)
-    starts = np.round((raw.annotations.onset - raw.first_time + tmin) * sfreq).astype(int)
-    wanted = np.array([name in events for name in names])
-    rows = np.flatnonzero(wanted & (starts >= 0) & (starts + n_times <= raw.n_times))
-    notes = []
-    if len(rows) < wanted.sum():
-        notes.append(f"Dropped {wanted.sum() - len(rows)} trials that run off {file.name}.")
-        notify(notes[0])
-    signal = raw.get_data() * 1e6
-    data = np.stack([signal[:, start : start + n_times] for start in starts[rows]])
-    groups: dict[str, Any] = {"run": run} | identify(file)
-    labels = [events[names[row]] for row in rows]
-    return Trials(
-        data,
-        labels,
-        sfreq,
-        raw.ch_names,
-        **groups,
-        recording=file.name,
-        onset=starts[rows] / sfreq,
-        tmin=tmin,
-        notes=notes,
-        unit="uV",
-    )
+def _check_names(sources: list[Source], options: Options) -> None:
+    """Refuse an event or a channel that no file has."""
+    channels = list(dict.fromkeys(name for source in sources for name in source.seen_channels))
+    if not channels:
+        return
+    if unknown := [name for name in (*options.rename, *options.drop) if not rows_named(name, channels)]:
+        raise InputError(
+            f"Unknown channel {listing(map(repr, unknown))}. Choose from: {listing(channels, 70)}."
+        )
+    matched = {key for source in sources for key in source.matched_events}
+    seen = sorted({name for source in sources for name in source.seen_events})
+    if unknown := [key for key in options.events if key not in matched]:
+        where = sources[0].name if len(sources) == 1 else f"any of the {len(sources)} files"
+        remedy = (
+            f"Choose from: {listing(seen, 60)}."
+            if seen
+            else "There are no events; give them with --events-table."
+        )
+        raise InputError(f"Unknown event {listing(map(repr, unknown))}: not in {where}. {remedy}")

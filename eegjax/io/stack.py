@@ -1,0 +1,63 @@
+"""Trials that a file holds ready cut, before their channels are chosen and checked."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegjax import trials_file, validation
+from eegjax.errors import InputError
+
+
+@dataclass
+class Stack:
+    """Samples of shape (n_trials, n_channels, n_times).
+
+    Attributes:
+        unit: `uV`, `mV` or `V`; empty if the file does not say.
+        trusted: Whether `unit` holds however large or small the samples are.
+        fields: The other arguments of `Trials`.
+        aliases: Other names by which a label can be asked for.
+        cropped: Whether `tmin` and `tmax` have been applied already.
+    """
+
+    format: str
+    data: np.ndarray
+    ch_names: list[str]
+    sfreq: float
+    fields: dict[str, Any]
+    unit: str = ""
+    trusted: bool = False
+    others: list[str] = field(default_factory=list)
+    bads: list[str] = field(default_factory=list)
+    positions: np.ndarray | None = None
+    aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    cropped: bool = False
+
+
+def open_trials_file(path: Path) -> Stack:
+    """Like `Trials.load`, but leaves faulty channels in, so that options can still drop or rename them."""
+    fields, in_microvolts = trials_file.load(path)
+    data, names = fields.pop("data"), fields.pop("ch_names")
+    if names.ndim != 1:
+        raise InputError(f"ch_names must be a list with one name for each channel, got shape {names.shape}.")
+    ch_names = [name.decode(errors="replace") if isinstance(name, bytes) else str(name) for name in names]
+    if data.ndim != 3 or data.shape[1] != len(ch_names) or data.dtype.kind not in "fiu" or not data.size:
+        validation.signal_array(data, ch_names)
+    unit = str(fields.pop("unit", "uV" if in_microvolts else "auto")).replace("\u00b5", "u")
+    validation.in_microvolts(np.ones((1, 1, 1)), unit)  # Refuses an unknown unit.
+    places = fields.pop("positions", None)
+    if places is not None and places.dtype.kind not in "fiu":
+        raise InputError(f"positions must be numbers, got {places.dtype}.")
+    return Stack(
+        "trials file",
+        data,
+        ch_names,
+        validation.sampling_rate(fields.pop("sfreq")),
+        fields,
+        unit="" if unit == "auto" else unit,
+        trusted=unit != "auto",
+        positions=None if places is None else validation.unit_positions(places, len(ch_names)),
+    )
