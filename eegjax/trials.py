@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from eegjax import electrodes, trials_file, validation
-from eegjax.errors import InputError, listing, notify
+from eegjax.errors import InputError, check_choice, listing, notify
 from eegjax.storage import PathLike
 
 GROUPS = ("subject", "session", "run", "segment")
@@ -219,8 +219,13 @@ class Trials:
             "run": [self.subject, self.session, self.run],
             "segment": [self.subject, self.session, self.segment],
         }
-        codes = np.stack([np.unique(column, return_inverse=True)[1] for column in scopes[level]], axis=1)
-        return np.unique(codes, axis=0, return_inverse=True)[1].ravel()
+        check_choice("group", level, scopes)
+        ids = np.zeros(len(self), int)
+        for column in scopes[level]:
+            ids = np.unique(ids * len(self) + np.unique(column, return_inverse=True)[1], return_inverse=True)[
+                1
+            ]
+        return ids
 
     def fingerprint(self) -> str:
         """SHA-256 of the samples, labels, groups, channels and rate."""

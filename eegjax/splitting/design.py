@@ -17,14 +17,15 @@ def _subjects(trials: Trials) -> list[np.ndarray]:
     return [np.flatnonzero(ids == subject) for subject in np.unique(ids)]
 
 
-def block_ids(trials: Trials) -> np.ndarray:
+def block_ids(trials: Trials, among: np.ndarray) -> np.ndarray:
     """One integer for each session or run that holds a single class; other trials get one each.
 
-    The trials of such a block share its drift and its label, so they count as one observation.
+    The trials of such a block share its drift and its label, so they count as one observation. Only the labels
+    of the trials `among` are read.
     """
     ids = -1 - np.arange(len(trials))
     levels = [trials.group_ids(level) for level in ("run", "session")]
-    for rows in _subjects(trials):
+    for rows in (np.intersect1d(members, among) for members in _subjects(trials)):
         n_classes = len(np.unique(trials.labels[rows]))
         runs, sessions = (groups[rows] for groups in levels)
         if (

@@ -15,27 +15,50 @@ class Dependence:
 
     def __init__(self, trials: Trials) -> None:
         self.trials = trials
+        self._rows = np.arange(len(trials))
+
+    def relabelled(self, trials: Trials) -> "Dependence":
+        """The ties of the same samples under other labels, without searching the samples again."""
+        other = Dependence(trials)
+        vars(other).update({key: getattr(self, key) for key in ("_sample_groups", "_repeats", "_timelines")})
+        return other
+
+    def among(self, rows: np.ndarray) -> "Dependence":
+        """The ties as seen from some trials alone, so that no other trial's label has a say."""
+        narrowed = self.relabelled(self.trials)
+        narrowed._rows = rows
+        return narrowed
+
+    @functools.cached_property
+    def _sample_groups(self) -> dict[str, np.ndarray]:
+        return {
+            "are the same trial": np.arange(len(self.trials)),
+            "are duplicates, with identical samples": overlap.duplicates(self.trials),
+            "are windows of one segment": self.trials.group_ids("segment"),
+        }
 
     @functools.cached_property
     def _groups(self) -> dict[str, np.ndarray]:
         """Group numbers, by the words for a fold that cuts such a group."""
-        trials = self.trials
-        groups = {
-            "are the same trial": np.arange(len(trials)),
-            "are duplicates, with identical samples": overlap.duplicates(trials),
-            "are windows of one segment": trials.group_ids("segment"),
-            "come from one block, a run or session with a single class": block_ids(trials),
+        trials, rows = self.trials, self._rows
+        groups = self._sample_groups | {
+            "come from one block, a run or session with a single class": block_ids(trials, rows)
         }
         subjects = trials.group_ids("subject")
-        if subjects.any() and has_one_label(subjects, trials.labels):
+        if np.ptp(subjects[rows]) and has_one_label(subjects[rows], trials.labels[rows]):
             groups["come from one subject, who has a single class"] = subjects
         return groups
 
     @functools.cached_property
-    def _overlaps(self) -> np.ndarray:
-        return np.concatenate(
-            [overlap.overlaps_in_time(self.trials), overlap.overlaps_in_samples(self.trials)]
-        )
+    def _repeats(self) -> np.ndarray:
+        return overlap.overlaps_in_samples(self.trials)
+
+    @functools.cached_property
+    def _timelines(self) -> np.ndarray:
+        return overlap.timelines(self.trials)
+
+    def _overlaps(self, rows: np.ndarray) -> np.ndarray:
+        return np.concatenate([overlap.overlaps_in_time(self.trials, self._timelines, rows), self._repeats])
 
     @functools.cached_property
     def units(self) -> np.ndarray:
@@ -44,7 +67,7 @@ class Dependence:
         from scipy.sparse.csgraph import connected_components
 
         rows = np.arange(len(self.trials))
-        links = [self._overlaps]
+        links = [self._overlaps(self._rows)]
         for groups in self._groups.values():
             _, first, member = np.unique(groups, return_index=True, return_inverse=True)
             links.append(np.stack([rows, first[member]], axis=1))
@@ -61,7 +84,8 @@ class Dependence:
                 return self._describe(fold.train[(groups[fold.train] == groups[test]).argmax()], test, tie)
         side = np.zeros(len(self.trials), int)
         side[fold.train], side[fold.test] = 1, -1
-        crossing = self._overlaps[side[self._overlaps].prod(axis=1) < 0]
+        pairs = self._overlaps(np.flatnonzero(side))
+        crossing = pairs[side[pairs].prod(axis=1) < 0]
         if len(crossing):
             train, test = crossing[0][:: side[crossing[0, 0]]]
             return self._describe(train, test, "are overlapping windows that share samples")

@@ -30,27 +30,23 @@ def _expand(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return owners, np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts - starts, counts)
 
 
-def overlaps_in_time(trials: Trials) -> np.ndarray:
-    """(n_pairs, 2): neighbours in one recording whose windows intersect.
+def timelines(trials: Trials) -> np.ndarray:
+    """One integer for each recording. Without a recording's name, times compare only within a run."""
+    named = np.unique(trials.recording, return_inverse=True)[1]
+    return np.where(trials.recording.astype(str) == "", -1 - trials.group_ids("run"), named)
 
-    Windows have one length, so if any two on opposite sides overlap, two that are next in time do.
+
+def overlaps_in_time(trials: Trials, timeline: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """(n_pairs, 2): those of `rows` that follow each other in one recording and intersect.
+
+    Windows have one length, so if any two on opposite sides overlap, two that follow each other do.
     """
     if trials.onset is None or trials.bands is not None:
         return np.empty((0, 2), int)
-    # Without a recording's name, times can only be compared within a run.
-    named = np.unique(trials.recording, return_inverse=True)[1]
-    unnamed = trials.recording.astype(str) == ""
-    source = np.where(unnamed, -1 - trials.group_ids("run"), named)
-    order = np.lexsort((trials.onset, source))
-    length = (trials.n_times - 0.5) / trials.sfreq
-    pairs = []
-    for distance in range(1, len(trials)):
-        early, late = order[:-distance], order[distance:]
-        close = (source[early] == source[late]) & (trials.onset[late] - trials.onset[early] < length)
-        if not close.any() or distance > 64:
-            break
-        pairs.append(np.stack([early[close], late[close]], axis=1))
-    return np.concatenate([np.empty((0, 2), int), *pairs])
+    order = rows[np.lexsort((trials.onset[rows], timeline[rows]))]
+    early, late = order[:-1], order[1:]
+    close = trials.onset[late] - trials.onset[early] < (trials.n_times - 0.5) / trials.sfreq
+    return np.stack([early, late], axis=1)[close & (timeline[early] == timeline[late])]
 
 
 def _steps(data: np.ndarray) -> np.ndarray:

@@ -84,11 +84,9 @@ def _default(dependence: Dependence, n_folds: int | None, pool: bool, seed: int)
             return usable[-1]
     if usable:
         return usable[0]
-    telling = [error for error in problems if "needs at least 2" not in str(error)] or problems
-    kind = InputError if len(telling) == len(_DEFAULT_ORDER) or not design_warnings(trials) else LeakageError
-    if isinstance(telling[-1], LeakageError):
-        kind = LeakageError
-    raise kind(f"No sound split fits this data; name one with --split. {telling[-1]}")
+    cause = ([error for error in problems if "needs at least 2" not in str(error)] or problems)[-1]
+    kind = LeakageError if design_warnings(trials) else type(cause)
+    raise kind(f"No sound split fits this data. {cause}")
 
 
 def plan(
@@ -122,7 +120,7 @@ def inner_folds(
     They hold out the coarsest sound groups that are no coarser than the outer split's, so that they ask
     the same question. Only inside a split that is already marked as leaky may they fall back on random trials.
     """
-    trials = dependence.trials
+    dependence, trials = dependence.among(rows), dependence.trials
     labels = trials.labels[rows]
     coarsest = SPLITS.index(outer.split) if outer and outer.split in SPLITS else 0
     levels = [trials.group_ids(level) for level in SPLITS[coarsest:4]]

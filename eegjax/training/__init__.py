@@ -1,7 +1,7 @@
 """One trainer for every network."""
 
 from eegjax.training.devices import connect_hosts, use_all_cores
-from eegjax.training.inference import apply_in_batches, probabilities
+from eegjax.training.inference import apply_in_batches, map_batches, probabilities
 from eegjax.training.jobs import Job, Recipe, Rows, Trained
 from eegjax.training.trainer import Monitor, TrainingDiverged, train
 
@@ -14,6 +14,7 @@ __all__ = [
     "TrainingDiverged",
     "apply_in_batches",
     "connect_hosts",
+    "map_batches",
     "probabilities",
     "train",
     "use_all_cores",

@@ -1,6 +1,7 @@
 """Running a trained network over any number of examples with few compilations."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -15,17 +16,23 @@ def _apply(network: Any, method: str, variables: Any, inputs: jax.Array) -> Any:
     return network.apply(variables, inputs, method=method)
 
 
-def apply_in_batches(network: Any, variables: Any, inputs: Any, method: str = "__call__") -> Any:
-    """A module method's output for all examples. Batches have one fixed size, or size 1 for a lone example."""
+def map_batches(function: Callable[[np.ndarray], Any], inputs: Any) -> Any:
+    """`function` over all examples, in batches of one fixed size, or of size 1 for a lone example."""
     size = 1 if len(inputs) == 1 else max(1, min(_LARGEST_BATCH, _VALUES_PER_BATCH // inputs[:1].size))
-    if len(inputs) > size:
-        variables = jax.device_put(variables)
     outputs = []
     for start in range(0, len(inputs), size):
         batch = np.asarray(inputs[start : start + size], np.float32)
-        padded = np.concatenate([batch, np.zeros((size - len(batch), *batch.shape[1:]), np.float32)])
-        outputs.append(jax.device_get(_apply(network, method, variables, padded)))
-    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(inputs)], *outputs)
+        outputs.append(function(np.concatenate([batch, batch[:1].repeat(size - len(batch), axis=0)])))
+        # Waiting for the batch before keeps at most two in memory.
+        jax.block_until_ready(outputs[-2:-1])
+    return jax.tree.map(lambda *parts: np.concatenate(parts)[: len(inputs)], *jax.device_get(outputs))
+
+
+def apply_in_batches(network: Any, variables: Any, inputs: Any, method: str = "__call__") -> Any:
+    """A module method's output for all examples."""
+    if len(inputs) > _LARGEST_BATCH:
+        variables = jax.device_put(variables)
+    return map_batches(functools.partial(_apply, network, method, variables), inputs)
 
 
 def probabilities(logits: np.ndarray, loss: str = "cross-entropy") -> np.ndarray:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+_VALUES_PER_BLOCK = 2**23
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Recipe:
@@ -44,7 +46,12 @@ class Rows:
         return len(self.rows)
 
     def __getitem__(self, which: Any) -> np.ndarray:
-        return np.asarray(self.transform(self.source[self.rows[which]]), np.float32)
+        rows = self.rows[which]
+        step = max(1, _VALUES_PER_BLOCK // self.source[0].size)
+        parts = [
+            self.transform(self.source[rows[start : start + step]]) for start in range(0, len(rows), step)
+        ]
+        return np.asarray(parts[0] if len(parts) == 1 else np.concatenate(parts), np.float32)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -1,0 +1,5 @@
+"""`python -m eegjax`."""
+
+from eegjax.cli import main
+
+raise SystemExit(main())

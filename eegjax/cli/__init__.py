@@ -1,0 +1,47 @@
+"""The command line: arguments in, library calls out. Nothing heavy is imported until a command runs."""
+
+import importlib
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from eegjax.cli.parser import build_parser
+from eegjax.errors import InputError, Notice
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. A user's mistake gives status 2 and one message."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = build_parser().parse_args(words)
+    args.words = words
+    show_other = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, Notice):
+            print(f"note: {message}", file=sys.stderr)
+        else:
+            show_other(message, category, *place, **more)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", Notice)
+            warnings.showwarning = show
+            importlib.import_module(f"eegjax.cli.{args.command}").run(args)
+    except InputError as error:
+        print(f"eegjax: error: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        print(
+            f"eegjax: error: {error}. Check the path, its permissions and the free space; earlier results are intact.",
+            file=sys.stderr,
+        )
+        return 2
+    except KeyboardInterrupt:
+        print("eegjax: interrupted; the same command resumes.", file=sys.stderr)
+        return 130
+    return 0

@@ -1,0 +1,29 @@
+"""`eegjax fit`."""
+
+import argparse
+from pathlib import Path
+
+from eegjax.cli.data_options import read_data
+from eegjax.cli.parser import search_grid, training_options
+from eegjax.cli.runtime import start_jax
+from eegjax.errors import InputError, listing
+from eegjax.methods import fit, load
+from eegjax.training.devices import is_leader
+
+
+def run(args: argparse.Namespace) -> None:
+    """Fit or fine-tune a decoder, and save it."""
+    options = training_options(args)
+    if args.start and (args.search or Path(args.start).resolve() == Path(args.out).resolve()):
+        raise InputError(
+            "Fine-tuning takes no --search, and needs an --out folder other than the one in --from."
+        )
+    start_jax(args)
+    if args.start:
+        decoder = load(args.start).fine_tune(read_data(args), **options)
+    else:
+        decoder = fit(args.method, read_data(args), preset=args.preset, search=search_grid(args), **options)
+    if is_leader():
+        for key, value in decoder.choices.items():
+            print(f"{key}: {value}")
+        print(f"Saved {decoder.method} for the classes {listing(decoder.classes)} in {args.out}")

@@ -1,0 +1,166 @@
+"""`auto`: a blend of baselines and networks, weighted by validation inside the training trials."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from eegjax.methods.base import Fitted, Method, Problem, Task
+from eegjax.methods.covariance_baselines import CspLda, TangentLr
+from eegjax.methods.entropy import standard_bands
+from eegjax.methods.entropy_baselines import DeLr
+from eegjax.methods.evoked_baselines import ErpLda
+from eegjax.methods.hcnn import Hcnn
+from eegjax.methods.linear import both_presets
+from eegjax.methods.region_bilstm import RegionBiLSTM
+from eegjax.methods.search import out_of_fold
+from eegjax.methods.settings import Settings
+from eegjax.methods.source import Layout, Source
+from eegjax.methods.topo_cnn import TopoCnn
+from eegjax.training import Monitor, probabilities
+
+_RIDGE = 0.05
+_SMALLEST_SHARE = 0.05
+_MOST_TANGENT_FEATURES = 2500
+_SHORTEST_SPECTRAL_SECONDS = 0.25
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class AutoSettings(Settings):
+    """With `networks` off, only the linear candidates take part."""
+
+    networks: bool = True
+
+
+class Candidate(NamedTuple):
+    """A method with settings, and the network that joins in when this linear candidate validates best."""
+
+    method: Method
+    settings: Any
+    network: Method | None = None
+
+
+def _candidate(method: Method, network: Method | None = None, **changes: Any) -> Candidate:
+    return Candidate(method, dataclasses.replace(method.presets["tuned"], **changes), network)
+
+
+def linear_candidates(layout: Layout) -> dict[str, Candidate]:
+    """The linear pipelines that this data allows, by name."""
+    placed = None not in layout.places
+    hcnn, topo_cnn = (Hcnn(), TopoCnn()) if placed else (None, None)
+    if layout.bands is not None:
+        return {"de-lr": _candidate(DeLr(), hcnn), "de-lr strong penalty": _candidate(DeLr(), hcnn, c=0.003)}
+    candidates = {
+        "erp-lda": _candidate(ErpLda(), RegionBiLSTM()),
+        "erp-lda whitened": _candidate(
+            ErpLda(), RegionBiLSTM(), duration=0.0, bins=16, whiten=True, rank=8, shrinkage=0.7
+        ),
+    }
+    if layout.n_times >= _SHORTEST_SPECTRAL_SECONDS * layout.sfreq and layout.sfreq > 60:
+        candidates["de-lr"] = _candidate(DeLr(), hcnn)
+        candidates["csp-lda"] = _candidate(CspLda(), topo_cnn)
+        candidates["csp-lda mu, beta"] = _candidate(
+            CspLda(), topo_cnn, bands=((8.0, 13.0), (13.0, 30.0)), shrinkage=0.3
+        )
+        bands, n_channels = standard_bands(layout)[1:], len(layout.ch_names)
+        if len(bands) * n_channels * (n_channels + 1) // 2 <= _MOST_TANGENT_FEATURES:
+            candidates["tangent-lr by band"] = _candidate(
+                TangentLr(), hcnn, bands=bands, mean="arithmetic", c=0.003
+            )
+        elif n_channels * (n_channels + 1) // 2 <= _MOST_TANGENT_FEATURES:
+            candidates["tangent-lr"] = _candidate(TangentLr(), topo_cnn, mean="arithmetic")
+    return candidates
+
+
+def _evidence(chances: np.ndarray) -> np.ndarray:
+    logs = np.log(np.maximum(chances, 1e-9))
+    return logs - logs.mean(axis=-1, keepdims=True)
+
+
+def blend_weights(evidence: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """Non-negative weights for (n_candidates, n, n_classes) log-probabilities, by penalised cross-entropy.
+
+    Each candidate is scaled to unit spread first, so the ridge shares the weight among those that agree
+    and does not favour the overconfident.
+    """
+    from scipy.optimize import minimize
+
+    spread = evidence.std(axis=(1, 2)) + 1e-12
+    scaled, wanted = evidence / spread[:, None, None], np.eye(evidence.shape[2])[targets]
+
+    def objective(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        chances = probabilities(np.tensordot(weights, scaled, 1))
+        loss = -(wanted * np.log(chances + 1e-300)).sum() / len(targets) + _RIDGE * weights @ weights
+        return loss, np.tensordot(scaled, chances - wanted, 2) / len(targets) + 2 * _RIDGE * weights
+
+    weights = minimize(objective, np.zeros(len(scaled)), jac=True, bounds=[(0, None)] * len(scaled)).x
+    if not weights.any():
+        weights[0] = 1e-3
+    return np.where(weights >= _SMALLEST_SHARE * weights.sum(), weights, 0) / spread
+
+
+class Auto(Method):
+    """Validates linear pipelines, adds the network of the best one's kind, and blends them."""
+
+    name = "auto"
+    presets: ClassVar = both_presets(AutoSettings(inner_folds=5))
+    takes_entropy = True
+
+    def fit(self, problem: Problem, tasks: Sequence[Task], monitor: Monitor) -> list[Fitted]:
+        return [
+            self._fit_one(problem, task, monitor.part(index / len(tasks), (index + 1) / len(tasks)))
+            for index, task in enumerate(tasks)
+        ]
+
+    def _fit_one(self, problem: Problem, task: Task, monitor: Monitor) -> Fitted:
+        def subtask(candidate: Candidate, **changes: Any) -> Task:
+            shared = {"channels": task.settings.channels, "inner_folds": task.settings.inner_folds}
+            return dataclasses.replace(
+                task, settings=dataclasses.replace(candidate.settings, **shared, **changes)
+            )
+
+        candidates = linear_candidates(problem.source_of(task).layout)
+        validated = {
+            name: out_of_fold(candidate.method, problem, [subtask(candidate)], monitor.part(0, 0))[0]
+            for name, candidate in candidates.items()
+        }
+
+        def accuracy(name: str) -> float:
+            rows, chances = validated[name]
+            return float((chances.argmax(axis=1) == problem.targets[rows]).mean())
+
+        best = max(validated, key=accuracy)
+        if task.settings.networks and (network := candidates[best].network):
+            candidates[network.name] = _candidate(network)
+            single = subtask(candidates[network.name], ensemble=1)
+            validated[network.name] = out_of_fold(network, problem, [single], monitor.part(0.3, 0.7))[0]
+        evidence = np.stack([_evidence(chances) for _, chances in validated.values()])
+        weights = blend_weights(evidence, problem.targets[validated[best][0]])
+        shares = weights * evidence.std(axis=(1, 2)) + 1e-300
+        parts, kept, choices = {}, {}, {}
+        for name, weight, share in zip(validated, weights, shares / shares.sum(), strict=True):
+            if weight:
+                parts[name] = candidates[name].method.fit(
+                    problem, [subtask(candidates[name])], monitor.part(0.7, 1)
+                )[0]
+                kept[name] = np.asarray(weight)
+            choices |= {
+                f"{name}: share": round(float(share), 3),
+                f"{name}: inner accuracy": round(accuracy(name), 3),
+            }
+        curve = next((part.curve for part in parts.values() if part.curve), ())
+        return Fitted(self, task.settings, kept, parts, choices, curve)
+
+    def predict(self, fitted: Fitted, source: Source, rows: np.ndarray) -> np.ndarray:
+        votes = [
+            fitted.arrays[name] * _evidence(part.predict(source, rows)) for name, part in fitted.parts.items()
+        ]
+        return probabilities(np.sum(votes, axis=0))
+
+    def scalp_maps(self, fitted: Fitted, layout: Layout) -> dict[str, np.ndarray]:
+        return {
+            f"{name}: {title}": values
+            for name, part in fitted.parts.items()
+            for title, values in part.scalp_maps(layout).items()
+        }

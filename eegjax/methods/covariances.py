@@ -1,0 +1,37 @@
+"""Each trial's spatial covariance by band, and the spatial filters fitted to it."""
+
+import jax
+import numpy as np
+
+from eegjax import features
+from eegjax.features import covariance
+from eegjax.methods.base import Problem, Task
+from eegjax.methods.settings import Spans
+from eegjax.methods.source import Layout, Source
+
+
+def _extract(data: np.ndarray, layout: Layout, band: Spans, window: Spans) -> jax.Array:
+    filtered = features.bandpass(data, layout.sfreq, *band[0]) if band else data
+    return covariance.oas_covariance(filtered[..., layout.samples(window[0])] if window else filtered)
+
+
+def band_covariances(source: Source, bands: Spans, window: Spans = ()) -> list[np.ndarray]:
+    """For each band, OAS covariances (n_trials, n_channels, n_channels); without bands, of the whole signal."""
+    return [source.features(_extract, band, window) for band in [(band,) for band in bands] or [()]]
+
+
+def fit_whitener(problem: Problem, task: Task, matrices: np.ndarray, shrinkage: float = 0.01) -> np.ndarray:
+    """The symmetric whitener of a task's trials."""
+    rows, membership = problem.padded(task.sample(matrices))
+    return np.asarray(covariance.whitener(matrices[rows], membership.sum(axis=1), shrinkage))
+
+
+def fit_csp(
+    problem: Problem, task: Task, matrices: np.ndarray, n_filters: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A task's CSP filters, and their unit directions among the whitened electrodes; each (n_channels, k)."""
+    rows, membership = problem.padded(task.sample(matrices))
+    white, directions = jax.device_get(
+        covariance.common_spatial_patterns(matrices[rows], membership, n_filters)
+    )
+    return white @ directions, directions

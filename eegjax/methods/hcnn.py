@@ -1,0 +1,136 @@
+"""`hcnn` (Li, Zhang and He 2018): a small convolutional network on maps of differential entropy."""
+
+import dataclasses
+import functools
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from eegjax import features
+from eegjax.methods.base import Arrays, Problem, Task
+from eegjax.methods.covariances import band_covariances, fit_whitener
+from eegjax.methods.entropy import FLOOR, GAMMA, EntropySettings, entropy, standard_bands
+from eegjax.methods.network import NetworkMethod, NetworkSettings
+from eegjax.methods.scaling import fit_scaler, standardise_logs
+from eegjax.methods.settings import Count, Spans
+from eegjax.methods.source import Layout, Source
+from eegjax.models import HCNN
+from eegjax.training import Rows, map_batches
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class GridSettings(NetworkSettings, EntropySettings):
+    """`fuse` stacks the bands as planes of one network; `whiten` adds planes from whitened channels."""
+
+    fuse: bool = False
+    whiten: bool = False
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class HcnnSettings(GridSettings):
+    """See docs/hcnn.md."""
+
+    maps: tuple[Count, Count] = (6, 16)
+    activation: Literal["sigmoid", "relu"] = "sigmoid"
+
+
+PAPER: dict[str, Any] = {
+    "bands": GAMMA,
+    "optimizer": "sgd",
+    "loss": "sigmoid-squared",
+    "learning_rate": 1.0,
+    "batch_size": 50,
+}
+TUNED: dict[str, Any] = {"fuse": True, "schedule": "cosine", "batch_size": 64, "mixup": 1.0}
+
+
+@functools.lru_cache(32)
+def _grid_matrix(layout: Layout) -> np.ndarray:
+    cells = features.grid_cells(layout.ch_names, layout.scalp_positions("The electrode grid"))
+    return np.asarray(features.dense_grid(np.eye(len(cells), dtype=np.float32), cells)).reshape(
+        len(cells), -1
+    )
+
+
+def _planes(data: np.ndarray, sfreq: float, bands: Spans, whiteners: np.ndarray) -> np.ndarray:
+    """(n, 2 * n_bands, n_channels): for each band, the entropy of the channels and of the whitened channels."""
+
+    def entropies(batch: np.ndarray) -> list[Any]:
+        white = [
+            features.differential_entropy(w @ batch, sfreq, [band], floor=FLOOR)
+            for w, band in zip(whiteners, bands, strict=True)
+        ]
+        return [features.differential_entropy(batch, sfreq, bands, floor=FLOOR), *white]
+
+    plain, *white = map_batches(entropies, data)
+    return (
+        np.stack([plain, np.concatenate(white, axis=-1)], axis=-1)
+        .reshape(*plain.shape[:2], -1)
+        .swapaxes(1, 2)
+    )
+
+
+class GridMethod(NetworkMethod):
+    """A network that reads standardised differential entropy on the 8 x 9 electrode grid."""
+
+    baseline = "de-lr"
+    takes_entropy = True
+
+    def shape(self, grids: np.ndarray) -> np.ndarray:
+        """From (n, n_planes, 8, 9) to the network's input."""
+        raise NotImplementedError
+
+    def _values(self, settings: GridSettings, source: Source, calibration: Arrays, rows: np.ndarray) -> Rows:
+        if "whiteners" not in calibration:
+            return Rows(entropy(settings, source), rows)
+        bands, sfreq = settings.bands or standard_bands(source.layout), source.layout.sfreq
+        return Rows(source.data, rows, lambda data: _planes(data, sfreq, bands, calibration["whiteners"]))
+
+    def calibrate(self, problem: Problem, task: Task) -> Arrays:
+        settings, source, calibration = task.settings, problem.source_of(task), {}
+        _grid_matrix(source.layout)
+        task = task.sample(source.data)
+        if settings.whiten and source.layout.bands is None:
+            bands = band_covariances(source, settings.bands or standard_bands(source.layout))
+            calibration["whiteners"] = np.stack([fit_whitener(problem, task, matrices) for matrices in bands])
+        return calibration | fit_scaler(self._values(settings, source, calibration, task.rows)[:])
+
+    def inputs(
+        self, settings: GridSettings, source: Source, calibration: Arrays, rows: np.ndarray
+    ) -> list[Rows]:
+        values, matrix = self._values(settings, source, calibration, rows), _grid_matrix(source.layout)
+        n_views = 1 if settings.fuse else len(settings.bands or standard_bands(source.layout))
+
+        def prepare(view: int, block: np.ndarray) -> np.ndarray:
+            planes = np.split(standardise_logs(calibration, values.transform(block)), n_views, axis=1)[view]
+            return self.shape((planes.reshape(-1, len(matrix)) @ matrix).reshape(len(planes), -1, 8, 9))
+
+        return [Rows(values.source, rows, functools.partial(prepare, view)) for view in range(n_views)]
+
+
+class Hcnn(GridMethod):
+    """Two convolutions and two poolings over the entropy map; one network for each band, or one for all."""
+
+    name = "hcnn"
+    presets: ClassVar = {
+        "paper": HcnnSettings(**PAPER, epochs=600),
+        "tuned": HcnnSettings(
+            **TUNED,
+            whiten=True,
+            maps=(16, 16),
+            activation="relu",
+            learning_rate=5e-3,
+            epochs=8,
+            steps=300,
+            weight_decay=0.5,
+            input_noise=0.5,
+            dropout=0.2,
+            ensemble=2,
+        ),
+    }
+
+    def network(self, settings: HcnnSettings, layout: Layout) -> HCNN:
+        return HCNN(layout.n_classes, settings.maps, settings.activation, settings.dropout, settings.dtype)
+
+    def shape(self, grids: np.ndarray) -> np.ndarray:
+        return grids.transpose(0, 2, 3, 1)

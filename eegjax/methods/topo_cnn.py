@@ -1,0 +1,229 @@
+"""`topo-cnn` (Collazos-Huertas et al. 2020): a convolutional network on scalp images of band power."""
+
+import dataclasses
+import functools
+from typing import Any, ClassVar, Literal
+
+import jax
+import numpy as np
+
+from eegjax import features
+from eegjax.errors import InputError
+from eegjax.methods.base import Arrays, Fitted, Problem, Task
+from eegjax.methods.covariances import band_covariances, fit_csp, fit_whitener
+from eegjax.methods.network import NetworkMethod, NetworkSettings
+from eegjax.methods.scaling import fit_scaler, standardise, standardise_logs
+from eegjax.methods.settings import NAMED_BANDS, Amount, Count, Fraction, Positive, Spans, Whole
+from eegjax.methods.source import Layout, Source
+from eegjax.models import Basis, TopoCNN
+from eegjax.training import Job, Monitor, Rows, map_batches
+
+_HEADLINE_WINDOW = (3.0, 5.0)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class TopoSettings(NetworkSettings):
+    """The defaults are the paper's; see docs/topo-cnn.md."""
+
+    prefilter: Spans = ((8.0, 30.0),)
+    windows: Spans = ()
+    bands: Spans = NAMED_BANDS["d"]
+    power: Literal["welch", "morlet"] = "welch"
+    n_per_seg: Count = 256
+    log: bool = False
+    spatial: Literal["none", "whiten", "csp"] = "none"
+    components: Count = 6
+    image: tuple[Count, Count] = (42, 56)
+    filters: Count = 2
+    hidden: Count = 100
+    l1: Amount = 1e-3
+    l2: Amount = 1e-3
+    loss: Literal["cross-entropy", "sigmoid-squared", "softmax-squared"] = "softmax-squared"
+    epochs: Whole = 100
+    relevance_norm: Positive = 2.0
+    relevance_threshold: Fraction = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.bands or len(self.prefilter) > 1 or self.image[0] % 2 or self.image[1] % 2:
+            raise InputError(
+                "topo-cnn needs at least one band, at most one prefilter range, and an image with even sides."
+            )
+
+
+def windows(settings: TopoSettings, layout: Layout) -> Spans:
+    """The settings' windows; by default the paper's 3-5 s in trials cut like its own, else the whole trial."""
+    like_the_papers = layout.tmin == 0 and round(layout.tmax, 1) == 6
+    return settings.windows or (_HEADLINE_WINDOW if like_the_papers else (layout.tmin, layout.tmax),)
+
+
+def branches(settings: TopoSettings, layout: Layout) -> list[tuple[tuple[float, float], tuple[float, float]]]:
+    """The (window, band) of each branch."""
+    return [(window, band) for window in windows(settings, layout) for band in settings.bands]
+
+
+@functools.lru_cache(16)
+def basis(layout: Layout, image: tuple[int, int]) -> Basis:
+    """Each electrode's spherical-spline image."""
+    return Basis(features.spline_basis(layout.scalp_positions("A scalp image"), image))
+
+
+def _band_power(
+    data: Any, layout: Layout, prefilter: Spans, spans: Spans, bands: Spans, power: str, n_per_seg: int
+) -> np.ndarray:
+    """(n, n_signals, n_times) -> (n, n_windows * n_bands, n_signals)."""
+    if prefilter:
+        data = np.asarray(features.bandpass(data, layout.sfreq, *prefilter[0]))
+    estimate: Any = features.morlet_band_power
+    if power == "welch":
+        estimate = functools.partial(features.welch_band_power, n_per_seg=n_per_seg)
+    powers = [estimate(data[..., layout.samples(window)], layout.sfreq, bands) for window in spans]
+    return np.concatenate(jax.device_get(powers), axis=-1).swapaxes(1, 2)
+
+
+def _powers(settings: TopoSettings, source: Source, calibration: Arrays, rows: np.ndarray) -> Rows:
+    """Band power of each electrode, or of each branch's spatially filtered signals: (n, n_branches, k)."""
+    layout = source.layout
+    arguments = (
+        settings.prefilter,
+        windows(settings, layout),
+        settings.bands,
+        settings.power,
+        settings.n_per_seg,
+    )
+
+    def compress(power: np.ndarray) -> np.ndarray:
+        return np.log(power + 1e-20) if settings.log else power
+
+    if "filters" not in calibration:
+        return Rows(source.features(_band_power, *arguments), rows, compress)
+    n_branches, n_channels, n_filters = calibration["filters"].shape
+    filters = calibration["filters"].swapaxes(1, 2).reshape(-1, n_channels)
+
+    def filtered_power(data: np.ndarray) -> np.ndarray:
+        power = map_batches(lambda signals: _band_power(signals, layout, *arguments), filters @ data)
+        return compress(np.einsum("nbbk->nbk", power.reshape(len(data), n_branches, n_branches, n_filters)))
+
+    return Rows(source.data, rows, filtered_power)
+
+
+class TopoCnn(NetworkMethod):
+    """One convolutional branch for each band and window, then one penalised dense layer."""
+
+    name = "topo-cnn"
+    baseline = "csp-lda"
+    presets: ClassVar = {
+        "paper": TopoSettings(),
+        "tuned": TopoSettings(
+            prefilter=(),
+            bands=((8.0, 13.0), (13.0, 30.0), (8.0, 30.0)),
+            n_per_seg=128,
+            log=True,
+            spatial="csp",
+            image=(16, 16),
+            hidden=32,
+            l1=0.0,
+            l2=1e-2,
+            loss="cross-entropy",
+            schedule="cosine",
+            learning_rate=5e-3,
+            epochs=20,
+            steps=150,
+            mixup=1.0,
+            input_noise=0.3,
+            ensemble=4,
+        ),
+    }
+    paper_search: ClassVar = {
+        "hidden": range(50, 551, 50),
+        "l1": (0.001, 0.01, 0.1),
+        "l2": (0.001, 0.01, 0.1),
+    }
+
+    def network(self, settings: TopoSettings, layout: Layout) -> TopoCNN:
+        images = basis(layout, settings.image)
+        return TopoCNN(
+            layout.n_classes,
+            images,
+            settings.hidden,
+            settings.filters,
+            settings.dropout,
+            dtype=settings.dtype,
+        )
+
+    def calibrate(self, problem: Problem, task: Task) -> Arrays:
+        settings, source, calibration = task.settings, problem.source_of(task), {}
+        basis(source.layout, settings.image)
+        if settings.spatial != "none":
+            covariances = [
+                band_covariances(source, (band,), (window,))[0]
+                for window, band in branches(settings, source.layout)
+            ]
+            if settings.spatial == "whiten":
+                calibration["filters"] = np.stack([fit_whitener(problem, task, each) for each in covariances])
+            else:
+                filters, directions = zip(
+                    *(fit_csp(problem, task, each, settings.components) for each in covariances), strict=True
+                )
+                # Each component's power is shared out over the whitened electrodes that it is made of.
+                shares = np.square(directions).swapaxes(1, 2)
+                calibration = {
+                    "filters": np.stack(filters),
+                    "shares": shares / shares.max(axis=-1, keepdims=True),
+                }
+        return calibration | fit_scaler(
+            _powers(settings, source, calibration, task.sample(source.data).rows)[:]
+        )
+
+    def inputs(
+        self, settings: TopoSettings, source: Source, calibration: Arrays, rows: np.ndarray
+    ) -> list[Rows]:
+        powers = _powers(settings, source, calibration, rows)
+
+        def prepare(block: np.ndarray) -> np.ndarray:
+            values = (standardise_logs if settings.log else standardise)(calibration, powers.transform(block))
+            return (
+                np.einsum("nbk,bkc->nbc", values, calibration["shares"])
+                if "shares" in calibration
+                else values
+            )
+
+        return [Rows(powers.source, rows, prepare)]
+
+    def initialise(self, jobs: list[Job], calibrations: list[Arrays], monitor: Monitor) -> list[Job]:
+        return [
+            dataclasses.replace(job, start={"constants": {"keep": calibration["keep"]}})
+            if "keep" in calibration
+            else job
+            for job, calibration in zip(jobs, calibrations, strict=True)
+        ]
+
+    def relevance(self, fitted: Fitted, layout: Layout, p: float | None = None) -> np.ndarray:
+        """(n_branches, height / 2, width / 2): the p-norm of each input's row in the hidden layer.
+
+        It is averaged over filters and members, and 0 outside the head and where a mask dropped the input.
+        """
+        network = self.network(fitted.settings, layout)
+        weights = np.stack([network.hidden_weights(member["params"]) for member in self.members(fitted)])
+        norms = np.linalg.norm(weights, p or fitted.settings.relevance_norm, axis=-1).mean(axis=(0, 2))
+        return norms * network.basis.seen * fitted.arrays["calibration"].get("keep", 1)
+
+    def narrows(self, settings: TopoSettings) -> bool:
+        return settings.relevance_threshold > 0
+
+    def narrow(self, fitted: Fitted, layout: Layout) -> Arrays:
+        relevance = self.relevance(fitted, layout)
+        lowest = relevance[:, basis(layout, fitted.settings.image).seen].min()
+        keep = relevance >= lowest + fitted.settings.relevance_threshold * (relevance.max() - lowest)
+        return fitted.arrays["calibration"] | {"keep": keep.astype(np.float32)}
+
+    def scalp_maps(self, fitted: Fitted, layout: Layout) -> dict[str, np.ndarray]:
+        settings = fitted.settings
+        pixels = np.rint(features.pixel_positions(layout.positions, settings.image)).astype(int) // 2
+        return {
+            f"Relevance {band[0]:g}-{band[1]:g} Hz, {window[0]:g}-{window[1]:g} s": image[
+                pixels[:, 0], pixels[:, 1]
+            ]
+            for (window, band), image in zip(
+                branches(settings, layout), self.relevance(fitted, layout), strict=True
+            )
+        }
