@@ -62,7 +62,7 @@ def dense_grid(values: ArrayLike, cells: ArrayLike) -> jax.Array:
             f"cells must give a row and a column of the 8 x 9 grid for each of {array.shape[-1]} channels "
             f"(the last axis of values), as grid_cells does; got {where.dtype} of shape {where.shape}."
         )
-    members = np.eye(np.prod(GRID_SHAPE))[np.ravel_multi_index(tuple(where.T), GRID_SHAPE)]
+    members = np.eye(GRID_SHAPE[0] * GRID_SHAPE[1])[np.ravel_multi_index(tuple(where.T), GRID_SHAPE)]
     return map_rows(_place, array, (members / members.sum(axis=0).clip(1)).astype(float_type(array)))
 
 

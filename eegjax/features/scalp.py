@@ -10,8 +10,8 @@ from eegjax.errors import InputError, listing
 from eegjax.features.arguments import count, float_type, real_array
 from eegjax.features.rows import designed, map_rows
 
-# Order 3 swings less than the usual 4 where a small cap leaves most of the head to extrapolation.
-_ORDER = 3
+# Outside a small cap the usual order, 4, swings to over ten times an electrode's value, and hides its place.
+_ORDER = 2
 _N_LEGENDRE_TERMS = 50
 # Only enough to keep the system solvable when two electrodes coincide.
 _RIDGE = 1e-10
@@ -23,7 +23,7 @@ def spline_basis(positions: ArrayLike, shape: tuple[int, int] = (42, 56)) -> np.
 
     The nose is up and left is on the left. The head is the largest circle that fits, and zero surrounds it.
     It reaches a little below nasion and inion, or below the lowest electrode. The spline is
-    c0 + sum_i c_i g(cos angle to electrode i), with g(x) = sum_n (2n + 1) P_n(x) / (4 pi (n (n + 1))^3).
+    c0 + sum_i c_i g(cos angle to electrode i), with g(x) = sum_n (2n + 1) P_n(x) / (4 pi (n (n + 1))^2).
     """
     return _basis(_places(positions).tobytes(), _shape(shape)).astype(np.float32)
 

@@ -80,7 +80,7 @@ def embeddings(
     for panel, (name, values) in enumerate(points.items()):
         places = style.numbers(f"points[{name!r}]", values, len(codes), 2)
         axes = style.new_axes(figure, style.label(name, 36), f"{axis_name} 1", f"{axis_name} 2", grid[panel])
-        look = {"linestyle": "", "markersize": 4, "markeredgewidth": 0, "alpha": 0.75}
+        look: dict[str, Any] = {"linestyle": "", "markersize": 4, "markeredgewidth": 0, "alpha": 0.75}
         handles = [
             axes.plot(*places[codes == code].T, **look, **style.series_style(code))[0]
             for code in range(len(classes))
@@ -106,7 +106,9 @@ def weight_matrix(
     left, below = (0.3 if names is None else style.text_inches(names) for names in (rows, columns))
     figure = style.new_figure(width + left + 1.5, height + below + 0.7)
     axes = style.new_axes(figure, title, xlabel, ylabel)
-    image = axes.imshow(matrix, aspect="auto", interpolation="none", origin="upper", **style.colour_scale(matrix))
+    image = axes.imshow(
+        matrix, aspect="auto", interpolation="none", origin="upper", **style.colour_scale(matrix)
+    )
     figure.colorbar(image, label=style.label(unit, 60), aspect=8 * height).ax.tick_params(labelsize=9)
     for axis, names, inches in (axes.yaxis, rows, height), (axes.xaxis, columns, width):
         if names is None:
@@ -121,7 +123,9 @@ def _columns(
 ) -> list[tuple[np.ndarray, np.ndarray | None]]:
     if not isinstance(series, Mapping) or not series:
         raise InputError("series must be a dict from each series' name to its values.")
-    bounds = {name: style.numbers(f"intervals[{name!r}]", b, length, 2) for name, b in (intervals or {}).items()}
+    bounds = {
+        name: style.numbers(f"intervals[{name!r}]", b, length, 2) for name, b in (intervals or {}).items()
+    }
     if unknown := [name for name in bounds if name not in series]:
         raise InputError(f"intervals names {unknown[0]!r}, which is not among the series {list(series)}.")
     return [(style.numbers(f"series[{name!r}]", series[name], length), bounds.get(name)) for name in series]

@@ -18,7 +18,7 @@ from eegjax.report import style
 
 _SHAPE = (64, 64)
 # In head radii. A spline says little this far from every electrode, so the map fades out.
-_FADE_FROM, _FADE_TO = 0.3, 0.45
+_FADE_FROM, _FADE_TO = 0.36, 0.5
 _MOST_NAMES = 32
 _BAR_INCHES = 1.0
 
@@ -39,7 +39,10 @@ def scalp_maps(
     """
     if not isinstance(maps, Mapping) or not maps:
         raise InputError("maps must be a dict from each map's title to one value for each channel.")
-    basis, pixels = spline_basis(np.asarray(positions), _SHAPE), pixel_positions(np.asarray(positions), _SHAPE)
+    basis, pixels = (
+        spline_basis(np.asarray(positions), _SHAPE),
+        pixel_positions(np.asarray(positions), _SHAPE),
+    )
     values = np.stack([style.numbers(f"maps[{name!r}]", maps[name], len(basis)) for name in maps])
     if ch_names is not None and len(ch_names) != len(basis):
         raise InputError(f"ch_names must name all {len(basis)} positions, got {len(ch_names)} names.")
@@ -87,7 +90,9 @@ def image_maps(
             _caption(axes, columns[column], side)
         if column == 0:
             name = style.label(rows[row], int(12 * side))
-            axes.text(-0.06, 0.5, name, transform=axes.transAxes, rotation=90, ha="center", va="center", size=9)
+            axes.text(
+                -0.06, 0.5, name, transform=axes.transAxes, rotation=90, ha="center", va="center", size=9
+            )
     _colour_bar(figure, image, panels, unit)
     return style.finish(figure)
 
@@ -120,7 +125,9 @@ def _head(axes: Axes, image: np.ndarray, pixels: np.ndarray, side: float, look: 
     middle, radius = (np.array(image.shape)[:, None, None] - 1) / 2, min(image.shape) / 2
     # Carrying the rim outwards keeps the zeros around the head from bleeding into it.
     radii = _radii(image.shape)
-    pulled = (np.indices(image.shape) - middle) / np.where(radii > 1, radii * radius / max(radius - 1, 0.5), 1)
+    pulled = (np.indices(image.shape) - middle) / np.where(
+        radii > 1, radii * radius / max(radius - 1, 0.5), 1
+    )
     rimmed = image[tuple((middle + pulled).round().astype(int))]
     shown = axes.imshow(rimmed, interpolation="bilinear", origin="upper", **look)
     y, x = middle.ravel()

@@ -73,7 +73,9 @@ def _method_figures(summary: Summary, method: str, title: str) -> dict[str, Figu
         accuracy, chance = ([entry.get(key) for entry in subjects.values()] for key in ("accuracy", "chance"))
         drawn["subjects"] = scores.subject_scores(accuracy, list(subjects), chance=chance, title=title)
     if result.get("confusion"):
-        drawn["confusion"] = scores.confusion_matrix(result["confusion"], summary["data"]["classes"], title=title)
+        drawn["confusion"] = scores.confusion_matrix(
+            result["confusion"], summary["data"]["classes"], title=title
+        )
     if curves := [curve for curve in result.get("curves") or [] if curve]:
         drawn["curves"] = scores.learning_curves(curves, title=title)
     maps = result.get("scalp_maps") or {}
@@ -87,7 +89,9 @@ def _data_figures(summary: Summary, suffix: str) -> dict[str, Figure]:
     return _on_scalp(summary, "power_by_class", maps, unit=power["unit"], title=power["title"] + suffix)
 
 
-def _on_scalp(summary: Summary, key: str, maps: Mapping[Any, Any], unit: str, title: str) -> dict[str, Figure]:
+def _on_scalp(
+    summary: Summary, key: str, maps: Mapping[Any, Any], unit: str, title: str
+) -> dict[str, Figure]:
     """Maps over the channels that have a position and a value in every map."""
     data = summary["data"]
     placed = [

@@ -47,12 +47,19 @@ def confusion_matrix(counts: ArrayLike, classes: Sequence[Any], *, title: str = 
     axes = style.new_axes(figure, title, "Predicted class", "True class")
     totals = table.sum(axis=1, keepdims=True)
     shares = 100 * table / np.where(totals > 0, totals, np.nan)
-    image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=100, interpolation="none", origin="upper", aspect="auto")
+    counted = len(table) <= _MOST_CLASSES_WITH_COUNTS
+    # Among many classes every share can be small, and only the colours are left to read.
+    top = 100 if counted else np.nan_to_num(shares).max() or 100
+    image = axes.imshow(
+        shares, cmap="Blues", vmin=0, vmax=top, interpolation="none", origin="upper", aspect="auto"
+    )
     figure.colorbar(image, label="% of the true class", aspect=8 * side).ax.tick_params(labelsize=9)
-    if len(table) <= _MOST_CLASSES_WITH_COUNTS:
+    if counted:
         for (row, column), count in np.ndenumerate(table):
             colour = "white" if shares[row, column] > 55 else style.INK
-            axes.text(column, row, f"{count:g}", ha="center", va="center", color=colour, size=9, in_layout=False)
+            axes.text(
+                column, row, f"{count:g}", ha="center", va="center", color=colour, size=9, in_layout=False
+            )
     style.name_ticks(axes.xaxis, classes, side)
     style.name_ticks(axes.yaxis, classes, side)
     return style.finish(figure)

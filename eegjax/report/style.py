@@ -39,7 +39,9 @@ class _Figure(Figure):
 
 def new_figure(width: float, height: float, *, managed: bool = True) -> Figure:
     """A figure that pyplot knows nothing of. Grids place their own axes, which draws much sooner."""
-    return _Figure((width, height), dpi=110, layout="constrained" if managed else "none")
+    figure = _Figure((width, height), dpi=110)
+    figure.set_layout_engine("constrained" if managed else "none")
+    return figure
 
 
 def new_axes(figure: Figure, title: str, xlabel: str, ylabel: str, where: Any = 111) -> Axes:
@@ -73,8 +75,8 @@ def label(value: object, most: int = 26) -> str:
 
 
 def name_ticks(axis: Axis, names: Sequence[Any], inches: float) -> None:
-    """One tick for each name along `inches` of axis: turned if they would collide, thinned if they must be."""
-    shown = np.arange(0, len(names), int(np.ceil(len(names) * 0.11 / inches)))
+    """A tick for each name along `inches` of axis: turned if they would collide, thinned if they must be."""
+    shown = range(0, len(names), int(np.ceil(len(names) * 0.11 / inches)))
     texts, room = [label(names[index]) for index in shown], inches / len(shown)
     size = min(9, 72 * 0.85 * room)
     crowded = axis.axis_name == "x" and max(map(len, texts)) * size / 72 * 0.68 > room  # type: ignore[attr-defined]

@@ -12,7 +12,7 @@ PLACES = electrodes.positions(NAMES)
 
 def test_the_kernel_is_mnes():
     cosines = np.linspace(-1, 1, 41)
-    np.testing.assert_allclose(scalp._kernel(cosines), _calc_g(cosines, stiffness=3), atol=1e-14)
+    np.testing.assert_allclose(scalp._kernel(cosines), _calc_g(cosines, stiffness=2), atol=1e-14)
 
 
 def test_the_nose_is_up_left_is_left_and_cz_is_central():
@@ -42,7 +42,12 @@ def test_a_dense_cap_recovers_a_smooth_field():
     image = np.asarray(features.scalp_image(places[:, 2], places))
     rows, columns = np.indices(image.shape)
     angle = np.hypot(rows - 20.5, columns - 27.5) / 21 * 1.08 * np.pi / 2
-    np.testing.assert_allclose(image[angle < 1.5], np.cos(angle[angle < 1.5]), atol=2e-3)
+    np.testing.assert_allclose(image[angle < 1.5], np.cos(angle[angle < 1.5]), atol=1e-2)
+
+
+def test_extrapolation_from_a_small_cap_does_not_drown_the_electrodes():
+    names = [row + column for row in ("FC", "C", "CP") for column in "31z24"]
+    assert np.abs(features.spline_basis(electrodes.positions(names))).max() < 1.6
 
 
 def test_missing_positions_and_wrong_counts_are_refused():
