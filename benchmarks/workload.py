@@ -6,10 +6,14 @@ from typing import Any, NamedTuple
 
 
 class Size(NamedTuple):
-    """Multiples of the workload's stated numbers of trials and of samples per trial."""
+    """Multiples of the workload's stated numbers of trials and of samples per trial.
+
+    Where `processes` share the work, `trials` is already one process's part.
+    """
 
     trials: float = 1.0
     samples: float = 1.0
+    processes: int = 1
 
 
 class Job(NamedTuple):
@@ -22,7 +26,7 @@ class Job(NamedTuple):
 class Contender(NamedTuple):
     """One way to do a workload. It gets a process of its own, in which `prepare` runs untimed.
 
-    With `per_core`, one single-threaded process runs on each core, and `prepare` gets its share of the trials.
+    With `per_core`, a single-threaded process runs on each core, and `prepare` gets its share of the trials.
     """
 
     prepare: Callable[[Size], Job]
@@ -36,7 +40,8 @@ class Workload:
     `peers` are the candidates for the best peer; `others` are timed for reference only. `targets` are the
     speed-ups aimed at against the standard and the best peer. If `tolerance` is set, every job returns an
     array, which must match the standard's within it, relative to the standard's largest value. `scaling`
-    is the size from which the `scaled` axes grow tenfold. `flops` counts one unit's matrix products.
+    is the size from which the `scaled` axes grow tenfold. `flops` counts eegjax's arithmetic in a unit.
+    `unavailable` says why the workload cannot run here, or returns None.
     """
 
     work: str
@@ -50,3 +55,4 @@ class Workload:
     scaling: Size = field(default_factory=Size)
     scaled: tuple[str, ...] = ("trials", "samples")
     flops: float | None = None
+    unavailable: Callable[[], str | None] = lambda: None

@@ -1,0 +1,58 @@
+"""A Flax module's parameters, or their gradients, under the names and layouts of its PyTorch twin."""
+
+from typing import Any
+
+import numpy as np
+
+Table = dict[str, np.ndarray]
+
+
+def _linear(params: Table, ours: str, theirs: str) -> Table:
+    return {f"{theirs}.weight": params[f"{ours}_kernel"].T, f"{theirs}.bias": params[f"{ours}_bias"]}
+
+
+def _hcnn(params: Table) -> Table:
+    table = _linear(params, "output", "7")
+    for ours, theirs in (("conv1", "0"), ("conv2", "3")):
+        table[f"{theirs}.weight"] = params[f"{ours}_kernel"].transpose(3, 2, 0, 1)
+        table[f"{theirs}.bias"] = params[f"{ours}_bias"]
+    return table
+
+
+def _topo_cnn(params: Table, n_convolutions: int) -> Table:
+    table = _linear(params, "hidden", "head.2") | _linear(params, "output", "head.6")
+    for ours, theirs in (("pool", "head.0"), ("hidden", "head.4")):
+        table |= {f"{theirs}.weight": params[f"{ours}_scale"], f"{theirs}.bias": params[f"{ours}_shift"]}
+    for index in range(n_convolutions):
+        table[f"convolutions.{index}.weight"] = params["conv_kernel"].reshape(n_convolutions, -1, 1, 3, 3)[
+            index
+        ]
+        table[f"convolutions.{index}.bias"] = params["conv_bias"].reshape(n_convolutions, -1)[index]
+    return table
+
+
+def _cell(params: Table, name: str, direction: int, pattern: str) -> Table:
+    parts = {"weight_ih": "input", "weight_hh": "recurrent", "bias_ih": "bias"}
+    return {pattern.format(theirs): params[f"{name}_{ours}"][direction].T for theirs, ours in parts.items()}
+
+
+def _bilstm(params: Table) -> Table:
+    table = _linear(params, "description", "head.0") | _linear(params, "output", "head.2")
+    for direction, suffix in enumerate(("", "_reverse")):
+        if "gate_input" in params:
+            kernel = np.concatenate([params["gate_input"], params["gate_recurrent"]], axis=1)
+            table[f"gates.{direction}.weight"] = kernel[direction].T
+            table[f"gates.{direction}.bias"] = params["gate_bias"][direction]
+            table |= _cell(params, "lstm0", direction, f"cells.{direction}.{{}}")
+        else:
+            for layer in range(2):
+                table |= _cell(params, f"lstm{layer}", direction, f"lstm.{{}}_l{layer}{suffix}")
+    return table
+
+
+def translate(params: Any, twin: Any) -> Table:
+    """Every parameter of `twin`, but for the second bias of an LSTM, which is redundant and stays 0."""
+    params = {name: np.array(value) for name, value in params.items()}
+    if "conv_kernel" in params:
+        return _topo_cnn(params, len(twin.convolutions))
+    return _hcnn(params) if "conv1_kernel" in params else _bilstm(params)

@@ -1,0 +1,36 @@
+"""The ways to speed PyTorch up that the best peer is chosen from."""
+
+import dataclasses
+
+
+@dataclasses.dataclass(frozen=True)
+class Tricks:
+    """The defaults are idiomatic eager PyTorch.
+
+    Attributes:
+        batched: One grouped convolution for all branches, or one product for both directions.
+        direct_penalty: The penalties' gradient is added in place, not derived.
+        fused: A fused optimiser, and denormals flushed to zero.
+    """
+
+    channels_last: bool = False
+    batched: bool = False
+    direct_penalty: bool = False
+    micro_batch: int = 0
+    vmap: bool = False
+    compile: bool = False
+    per_core: bool = False
+    fused: bool = False
+
+    def __str__(self) -> str:
+        names = {
+            "channels_last": "channels-last",
+            "batched": "batched branches",
+            "direct_penalty": "in-place penalty",
+            "micro_batch": f"micro-batches of {self.micro_batch}",
+            "vmap": "vmap",
+            "compile": "torch.compile",
+            "per_core": "a process per core",
+            "fused": "fused optimiser",
+        }
+        return ", ".join(name for key, name in names.items() if getattr(self, key)) or "eager"
