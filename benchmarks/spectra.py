@@ -88,14 +88,22 @@ def _torch(kernel_name: str, windows: _Windows, chunk: int, size: Size) -> Job:
     from benchmarks.machine import torch_device
 
     torch.set_flush_denormal(True)
+    # Once it has freed a large block, glibc reuses memory for the temporaries instead of mapping new pages.
+    np.empty(30 * 2**20, np.uint8)
     data, device = windows.draw(size), torch_device()
     kernel = getattr(spectra_torch, kernel_name)(windows.sfreq, windows.bands, data.shape[-1], device)
 
     def run() -> np.ndarray:
         with torch.inference_mode():
             rows = torch.from_numpy(data).flatten(end_dim=-2).to(device)
-            parts = rows.split(chunk if device == "cpu" else 64 * chunk)
-            return torch.cat([kernel(part) for part in parts]).reshape(*data.shape[:-1], -1).cpu().numpy()
+            # Small results kept between large temporaries would fragment the heap, so they go in place.
+            result, step = (
+                rows.new_empty(len(rows), len(windows.bands)),
+                chunk * (1 if device == "cpu" else 64),
+            )
+            for start in range(0, len(rows), step):
+                result[start : start + step] = kernel(rows[start : start + step])
+            return result.reshape(*data.shape[:-1], -1).cpu().numpy()
 
     return Job(run)
 
@@ -110,18 +118,18 @@ def _peers(label: str, kernel_name: str, windows: _Windows, chunk: int) -> dict[
     }
 
 
+_checked = partial(Workload, tolerance=1e-4, standard_name="SciPy")
 WORKLOADS = {
-    "welch": Workload(
+    "welch": _checked(
         work="288 x 22 x 5 windows of 500 samples, 4 bands",
         eegjax=Contender(partial(_eegjax, "welch_band_power", _MOTOR)),
         standard=Contender(_scipy_welch),
-        standard_name="SciPy",
         peers=_peers("PyTorch FFT", "welch", _MOTOR, 128),
         targets=(30, 5),
-        tolerance=1e-4,
-        scaling=Size(trials=0.5),
+        # Work follows the segments, which grow 18 times from 500 samples and 11 times from 2,000.
+        scaling=Size(trials=0.125, samples=4),
     ),
-    "morlet": Workload(
+    "morlet": _checked(
         work="288 x 22 x 5 windows of 500 samples, 4 bands",
         eegjax=Contender(partial(_eegjax, "morlet_band_power", _MOTOR)),
         standard=Contender(_mne_morlet),
@@ -129,17 +137,14 @@ WORKLOADS = {
         peers=_peers("PyTorch FFT convolution", "morlet_by_convolution", _MOTOR, 16)
         | _peers("PyTorch FFT by Parseval", "morlet_by_parseval", _MOTOR, 512),
         targets=(100, 10),
-        tolerance=1e-4,
         scaling=Size(trials=0.5),
     ),
-    "entropy": Workload(
+    "entropy": _checked(
         work="62 channels x 3,394 s at 200 Hz, 5 bands",
         eegjax=Contender(partial(_eegjax, "differential_entropy", _SEED)),
         standard=Contender(_scipy_entropy),
-        standard_name="SciPy",
         peers=_peers("PyTorch FFT", "entropy", _SEED, 1024),
         targets=(10, 2),
-        tolerance=1e-4,
         scaling=Size(trials=0.25),
     ),
 }

@@ -7,16 +7,15 @@ mix. And neighbouring bands overlap, so it can pay to project onto their joint s
 """
 
 import functools
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eegjax.features.rows import map_rows, matmul
+from eegjax.features.rows import matmul
 
-# Above this length the FFT forms take over, since F grows with the square of the length.
-MAX_TIMES = 1024
 # Directions are dropped where a band's gain is this far below its peak: 90 dB in single precision.
 _SMALLEST_GAIN = {"float32": 1e-9, "float64": 1e-15}
 
@@ -32,30 +31,39 @@ class LowRank(NamedTuple):
         return matmul(jnp.square(functools.reduce(matmul, self.factors, rows)), self.membership)
 
 
-class Form(NamedTuple):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Form:
     """One part for the first `n_times` samples, or one each for their even and odd halves."""
 
     parts: tuple[LowRank, ...]
-    n_times: int
-    relative: bool
+    n_times: int = field(metadata={"static": True})
+
+    def evaluate(self, rows: jax.Array) -> jax.Array:
+        """x' Q x for each band: (n_rows, n_times or more) -> (n_rows, n_bands)."""
+        rows = rows[:, 1 : self.n_times] - rows[:, :1]
+        if len(self.parts) == 1:
+            return self.parts[0].evaluate(rows)
+        half = (rows.shape[1] + 1) // 2
+        early, late = rows[:, :half], rows[:, -half:][:, ::-1]
+        return self.parts[0].evaluate(early + late) + self.parts[1].evaluate(early - late)
 
 
-def factorize(grams: np.ndarray, dtype: np.dtype, *, relative: bool) -> Form:
-    """Prepare matrices Q of shape (n_bands, n_times, n_times).
+def factorize(grams: np.ndarray, dtype: np.dtype) -> Form:
+    """Prepare matrices Q of shape (n_bands, n_times, n_times) that ignore a constant offset.
 
-    `relative` says that they ignore a constant offset. The samples are then taken relative to the first,
-    which keeps a large offset's rounding error out of the result.
+    Samples are taken relative to the first, which keeps a large offset's rounding error out of the result.
     """
     n_times = grams.shape[1]
-    grams = grams[:, relative:, relative:]
+    grams = grams[:, 1:, 1:]
     if np.abs(grams - grams[:, ::-1, ::-1]).max() > 1e-12 * grams.max():
-        return Form((low_rank(grams, dtype),), n_times, relative)
+        return Form((low_rank(grams, dtype),), n_times)
     half = (grams.shape[1] + 1) // 2
     same, mirrored = grams[:, :half, :half], grams[:, :half, ::-1][:, :, :half]
     # An odd length puts the middle sample into both halves.
     share = np.where(np.arange(half) < grams.shape[1] // 2, 1, 0.5)
     halves = [(same + sign * mirrored) * np.outer(share, share) / 2 for sign in (1, -1)]
-    return Form(tuple(low_rank(part, dtype) for part in halves), n_times, relative)
+    return Form(tuple(low_rank(part, dtype) for part in halves), n_times)
 
 
 def low_rank(grams: np.ndarray, dtype: np.dtype) -> LowRank:
@@ -69,17 +77,3 @@ def low_rank(grams: np.ndarray, dtype: np.dtype) -> LowRank:
     basis = basis[:, spread**2 > 1e-3 * _SMALLEST_GAIN[dtype.name]]
     factors = (basis, basis.T @ factor) if basis.shape[1] * sum(factor.shape) < factor.size else (factor,)
     return LowRank(tuple(f.astype(dtype, order="C") for f in factors), np.eye(len(grams), dtype=dtype)[band])
-
-
-def power(signal: np.ndarray, form: Form) -> jax.Array:
-    """x' Q x for each band: (..., n_times) -> (..., n_bands)."""
-    return map_rows(_power, signal, *form.parts, n_times=form.n_times, relative=form.relative)
-
-
-def _power(rows: jax.Array, *parts: LowRank, n_times: int, relative: bool) -> jax.Array:
-    rows = rows[:, 1:n_times] - rows[:, :1] if relative else rows[:, :n_times]
-    if len(parts) == 1:
-        return parts[0].evaluate(rows)
-    half = (rows.shape[1] + 1) // 2
-    early, late = rows[:, :half], rows[:, -half:][:, ::-1]
-    return parts[0].evaluate(early + late) + parts[1].evaluate(early - late)

@@ -12,6 +12,8 @@ from eegjax.features import quadratic
 from eegjax.features.arguments import Band, Bands, band_edges, count, float_type, positive, real_array
 from eegjax.features.rows import designed, frames, map_rows, matmul
 
+MAX_MATRIX_TIMES = 512
+
 
 class Segments(NamedTuple):
     """How a signal is cut and transformed, in samples."""
@@ -62,10 +64,22 @@ def welch_band_power(
 
 def segment_band_power(signal: np.ndarray, sfreq: float, bands: tuple[Band, ...], cut: Segments) -> jax.Array:
     """Mean power of tapered segments in each band."""
-    n_times, dtype = signal.shape[-1], float_type(signal)
-    if n_times <= quadratic.MAX_TIMES:
-        return quadratic.power(signal, _form(n_times, sfreq, bands, cut, dtype))
-    return map_rows(_band_power_by_fft, signal, _band_weights(sfreq, bands, cut).astype(dtype), segments=cut)
+    n_segments, dtype = len(cut.starts(signal.shape[-1])), float_type(signal)
+    if cut.length > MAX_MATRIX_TIMES:
+        return map_rows(
+            _band_power_by_fft, signal, _band_weights(sfreq, bands, cut).astype(dtype), segments=cut
+        )
+    # A form grows with the square of its length, so one is shared by every group of neighbouring segments.
+    group = min(n_segments, 1 + cut.length // cut.hop)
+    forms = [_form(size, sfreq, bands, cut, dtype) for size in (group, n_segments % group) if size]
+    return map_rows(
+        _band_power_by_groups,
+        signal,
+        *forms,
+        hop=group * cut.hop,
+        n_groups=n_segments // group,
+        n_segments=n_segments,
+    )
 
 
 def _segments(n_times: int, n_per_seg: int, overlap: float) -> Segments:
@@ -78,7 +92,7 @@ def _segments(n_times: int, n_per_seg: int, overlap: float) -> Segments:
 
 
 def _band_weights(sfreq: float, bands: tuple[Band, ...], segments: Segments) -> np.ndarray:
-    """(n_freqs, n_bands): what each squared DFT bin adds to each band."""
+    """(n_freqs, n_bands): what each squared DFT bin, up to the last one needed, adds to each band."""
     freqs = np.fft.rfftfreq(segments.n_fft, 1 / sfreq)
     # The margin keeps a bin that lies on an edge, however its frequency was rounded.
     inside = np.stack([(freqs >= fmin - 1e-9) & (freqs <= fmax + 1e-9) for fmin, fmax in bands], axis=1)
@@ -88,37 +102,51 @@ def _band_weights(sfreq: float, bands: tuple[Band, ...], segments: Segments) -> 
             f"The band {fmin:g}-{fmax:g} Hz holds no frequency bin: a {segments.n_fft}-point FFT at "
             f"{sfreq:g} Hz has one every {freqs[1]:.3g} Hz. Widen the band, or use longer segments."
         )
-    return inside * segments.bin_weights()[:, None]
+    return (inside * segments.bin_weights()[:, None])[: np.flatnonzero(inside.any(axis=1))[-1] + 1]
 
 
 @designed
 def _form(
-    n_times: int, sfreq: float, bands: tuple[Band, ...], segments: Segments, dtype: np.dtype
+    n_segments: int, sfreq: float, bands: tuple[Band, ...], segments: Segments, dtype: np.dtype
 ) -> quadratic.Form:
-    taper, starts, samples = segments.taper(), segments.starts(n_times), np.arange(segments.length)
+    """The summed power of the first `n_segments` segments."""
+    taper, starts, samples = (
+        segments.taper(),
+        segments.hop * np.arange(n_segments),
+        np.arange(segments.length),
+    )
     n_used = starts[-1] + segments.length
     grams = np.zeros((len(bands), n_used, n_used))
     for gram, weights in zip(grams, _band_weights(sfreq, bands, segments).T, strict=True):
         bins = np.flatnonzero(weights)
         waves = np.exp(2j * np.pi * np.outer(samples, bins) / segments.n_fft)
-        waves *= np.outer(taper, np.sqrt(weights[bins] / len(starts)))
+        waves *= np.outer(taper, np.sqrt(weights[bins]))
         waves -= waves.mean(axis=0)
         one_segment = (waves @ waves.conj().T).real
         for start in starts:
             gram[start : start + segments.length, start : start + segments.length] += one_segment
-    return quadratic.factorize(grams, dtype, relative=True)
+    return quadratic.factorize(grams, dtype)
 
 
-def _squared_bins(rows: jax.Array, segments: Segments) -> jax.Array:
+def _band_power_by_groups(
+    rows: jax.Array, form: quadratic.Form, *rest: quadratic.Form, hop: int, n_groups: int, n_segments: int
+) -> jax.Array:
+    groups = frames(rows, hop * np.arange(n_groups), form.n_times)
+    powers = form.evaluate(groups.reshape(-1, form.n_times))
+    total = powers.reshape(len(rows), n_groups, powers.shape[1]).sum(axis=1)
+    return sum((last.evaluate(rows[:, n_groups * hop :]) for last in rest), total) / n_segments
+
+
+def _squared_bins(rows: jax.Array, segments: Segments, n_bins: int) -> jax.Array:
     pieces = frames(rows - rows[:, :1], segments.starts(rows.shape[1]), segments.length)
     tapered = (pieces - pieces.mean(axis=-1, keepdims=True)) * segments.taper().astype(rows.dtype)[None, None]
-    spectrum = jnp.fft.rfft(tapered, segments.n_fft)
+    spectrum = jnp.fft.rfft(tapered, segments.n_fft)[..., :n_bins]
     return (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
 
 
 def _density(rows: jax.Array, weights: jax.Array, *, segments: Segments) -> jax.Array:
-    return _squared_bins(rows, segments) * weights[None]
+    return _squared_bins(rows, segments, len(weights)) * weights[None]
 
 
 def _band_power_by_fft(rows: jax.Array, weights: jax.Array, *, segments: Segments) -> jax.Array:
-    return matmul(_squared_bins(rows, segments), weights)
+    return matmul(_squared_bins(rows, segments, len(weights)), weights)

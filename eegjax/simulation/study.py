@@ -1,6 +1,7 @@
 """A whole simulated study, as Trials."""
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from eegjax.trials import Trials
 _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 _SENSORIMOTOR = "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz"
 _DRIFT_UV = 15.0
+_N_THREADS = 4
 
 
 class _Task(NamedTuple):
@@ -89,8 +91,8 @@ def simulate(
     n_rounds = 1 if block_design else min(count("n_segments", n_segments), n_trials // n_classes)
 
     data = trials_file.allocate((n_subjects * n_trials, len(places), n_times))
-    plans = []
-    for index, rng in enumerate(np.random.default_rng(count("seed", seed, least=0)).spawn(n_subjects)):
+
+    def run_subject(index: int, rng: np.random.Generator) -> schedule.Schedule:
         subject = head.draw_subject(rng, places)
         if block_design or task == "states":
             plan = schedule.in_segments(rng, n_trials, n_classes, n_runs, n_rounds)
@@ -101,8 +103,11 @@ def simulate(
         _record(own, rng, subject, brain, plan, sfreq)
         if block_design:
             _add_drift(own, rng, plan.segments, drift * _DRIFT_UV)
-        plans.append(plan)
+        return plan
 
+    generators = np.random.default_rng(count("seed", seed, least=0)).spawn(n_subjects)
+    with ThreadPoolExecutor(_N_THREADS) as pool:
+        plans = list(pool.map(run_subject, range(n_subjects), generators))
     classes, runs, segments = np.concatenate(plans, axis=1)
     named = n_classes <= len(defaults.class_names)
     labels = defaults.class_names if named else [f"class {k + 1:02d}" for k in range(n_classes)]

@@ -22,7 +22,7 @@ CASES = {
     "entropy": (lambda x: features.differential_entropy(x, 100, BANDS), 120),
     "psd": (lambda x: features.welch_psd(x, 100, 64)[1], 120),
     "welch": (lambda x: features.welch_band_power(x, 100, BANDS, 64), 120),
-    "welch-fft": (lambda x: features.welch_band_power(x, 100, BANDS), 1100),
+    "welch-fft": (lambda x: features.welch_band_power(x, 100, BANDS, 600), 1100),
     "transform": (lambda x: features.morlet_transform(x, 100, [10, 20]).imag, 120),
     "morlet": (lambda x: features.morlet_band_power(x, 100, BANDS), 120),
     "image": (lambda x: features.scalp_image(x, PLACES, (8, 10)), 4),

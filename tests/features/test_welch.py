@@ -22,6 +22,8 @@ def scipy_band_power(data, sfreq, bands, n_per_seg=256, overlap=0.9):
         (100, 100, [(8, 12)], {}),
         (2, 100, [(0, 50)], {}),
         (4000, 250, [(0, 4), (8, 12), (100, 125)], {}),
+        (750, 250, [(8, 12)], {}),
+        (4000, 250, [(0, 4), (8, 12), (100, 125)], {"n_per_seg": 1001}),
     ],
 )
 def test_band_power_equals_scipy(n_times, sfreq, bands, options):
@@ -49,10 +51,12 @@ def test_density_equals_scipy(n_per_seg):
     np.testing.assert_allclose(density, expected[1], rtol=1e-4)
 
 
-@pytest.mark.parametrize("n_times", [500, 4000], ids=["matrix", "fft"])
-def test_a_sine_has_half_its_squared_amplitude(n_times):
+@pytest.mark.parametrize(
+    ("n_times", "n_per_seg"), [(500, 256), (4000, 256), (4000, 1024)], ids=["matrix", "groups", "fft"]
+)
+def test_a_sine_has_half_its_squared_amplitude(n_times, n_per_seg):
     wave = 6 * np.sin(2 * np.pi * 10 * np.arange(n_times) / 250)
-    power = features.welch_band_power(wave, 250, {"mu": (6, 14), "beta": (20, 30)})
+    power = features.welch_band_power(wave, 250, {"mu": (6, 14), "beta": (20, 30)}, n_per_seg)
     np.testing.assert_allclose(power, [18, 0], atol=2e-3)
 
 
