@@ -60,7 +60,11 @@ def _verdict(summary: Summary, result: Summary) -> tuple[str, str]:
     if interval[1] < chance:
         return "unsure", "Below chance"
     if interval[0] <= chance:
-        return "unsure", "Not shown to beat chance"
+        confirmed = p_value is not None and p_value <= 0.05
+        return (
+            "unsure",
+            "Beats permuted labels; interval includes chance" if confirmed else "Not shown to beat chance",
+        )
     # With fewer than 19 permutations, no result can reach 0.05.
     if p_value is not None and p_value > 0.05 and n_permutations >= 19:
         return "unsure", "Not confirmed by permutation"

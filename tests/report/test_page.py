@@ -60,7 +60,8 @@ def test_labels_stay_text_in_the_page_and_its_figures(make_summary):
 @pytest.mark.parametrize(
     ("changes", "verdict"),
     [
-        ({"interval": [0.45, 0.9]}, "Not shown to beat chance"),
+        ({"interval": [0.45, 0.9], "controls": None}, "Not shown to beat chance"),
+        ({"interval": [0.45, 0.9]}, "Beats permuted labels; interval includes chance"),
         ({"interval": [0.1, 0.4]}, "Below chance"),
         ({"interval": None, "baseline": None, "controls": None, "kappa": None}, "No interval to judge by"),
         (
