@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import math
 import shlex
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -49,8 +50,10 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _printable(text: str) -> str:
-    """Keep a file's text from sending escape sequences to the terminal."""
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+    """Spell out what the terminal would obey, or cannot show."""
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _counted(counts: Counter[str]) -> str:
@@ -132,7 +135,7 @@ def _suggestion(found: Survey, paths: list[str]) -> list[str]:
     elif trials is None:
         lead = "Once the problems are mended, try:"
     elif not trials.labelled and not any(file.classes for file in found.files):
-        lead = "Write a manifest.csv with the columns file, label and subject, one row for each recording, then try:"
+        lead = "List your recordings in a manifest.csv with the columns file, label and subject, then try:"
         paths = ["manifest.csv"]
     elif sum(count >= ENOUGH_TRIALS for count in Counter(trials.labels.tolist()).values()) < 2:
         lead = (

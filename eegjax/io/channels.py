@@ -116,6 +116,8 @@ def _positions(
             f"{listing(names)}."
         )
     places[given] = [options.positions[position_key(names[row])] for row in given]
+    if by_name := [names[row] for row in rows if row not in given and np.isfinite(places[row, 0])]:
+        source.notes.append(f"No position was given for {listing(by_name)}, so the usual one was used.")
     agreement = (places[given] * standard[given]).sum(axis=1)
     if np.isfinite(agreement).sum() >= 3 and np.nanmean(agreement) < 0.7:
         source.notes.append(

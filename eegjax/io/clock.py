@@ -13,7 +13,8 @@ _USUAL_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 
 _SECONDS_PER = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "ns": 1e-9}
 # Wireless headsets stamp samples in bursts, up to a few tens of milliseconds off.
 _SHORTEST_GAP = 0.1
-_SLOWEST_STEP = 0.05
+# Unlabelled stamps further apart than this are taken to count something smaller than seconds.
+_SLOWEST_STEP = 0.15
 
 
 class Clock(NamedTuple):
@@ -26,15 +27,21 @@ class Clock(NamedTuple):
 
 def read_clock(column: Column) -> Clock | None:
     """None if the column does not tell the time."""
-    stamps = _from_words(column) if column.words else column.values
-    if len(stamps) < 3 or not (np.abs(stamps) < 1e20).all():
+    in_words = 2 * len(column.words) > len(column.values)
+    stamps = _from_words(column) if in_words else column.values
+    known = np.flatnonzero(np.abs(stamps) < 1e20)
+    if len(known) < max(3, 0.9 * len(stamps)):
         return None
+    if len(known) < len(stamps):  # The few rows without a stamp lie between their neighbours.
+        rows, ends = np.arange(len(stamps)), known[[0, -1]]
+        slope = np.diff(stamps[ends])[0] / np.diff(ends)[0]
+        stamps = np.interp(rows, known, stamps[known]) + slope * (rows - rows.clip(*ends))
     lag = min(32, 1 + len(stamps) // 8)
     strides = (stamps[lag:] - stamps[:-lag]) / lag
     if not (strides > 1e-12).any():
         return None
     step = float(np.median(strides[strides > 1e-12]))
-    scale = 1.0 if column.words else _SECONDS_PER.get(heading(f"{column.name} {column.unit}").split("_")[-1])
+    scale = 1.0 if in_words else _SECONDS_PER.get(heading(f"{column.name} {column.unit}").split("_")[-1])
     if scale is None:
         if (np.diff(stamps) == 1).mean() > 0.9 and stamps[0] < 1e11:
             return None  # As likely a row counter as milliseconds at 1 kHz.
@@ -62,7 +69,8 @@ def _from_words(column: Column) -> np.ndarray:
             datetime.datetime.fromisoformat(f"2000-01-01 {word}" if re.match(r"\d\d:", word) else word)
             for word in column.words.values()
         ]
-        seconds = np.array([(moment - moments[0]).total_seconds() for moment in moments])
+        seconds = np.full(len(column.values), np.nan)
+        seconds[list(column.words)] = [(moment - moments[0]).total_seconds() for moment in moments]
     except (ValueError, TypeError):
         return np.empty(0)
-    return seconds if len(seconds) == len(column.values) else np.empty(0)
+    return seconds

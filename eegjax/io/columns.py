@@ -51,7 +51,7 @@ def read_columns(text: TextFile, decimal: str | None) -> Table:
         raise InputError(f"The rows are named after electrodes. {_SWAPPED}")
     if width > MAX_CHANNELS:
         raise InputError(f"It has {width:,} columns, and the limit is {MAX_CHANNELS:,}. {_SWAPPED}")
-    columns = _named_columns(head[:start], separator, width, max(map(len, body)))
+    columns = _named_columns(head[:start], separator, width, body)
     decimal = decimal or decimal_mark(cell for cells in body for cell in cells)
     notes: list[str] = []
     rows = _whole_rows(text.rows(separator, skip=start), width, len(columns), notes)
@@ -115,7 +115,8 @@ def _is_header(cells: list[str], width: int) -> bool:
     return len(cells) >= width - 1 and not all(map(is_missing, cells))
 
 
-def _named_columns(above: list[str], separator: str, width: int, widest: int) -> list[Column]:
+def _named_columns(above: list[str], separator: str, width: int, body: list[list[str]]) -> list[Column]:
+    widest = max(map(len, body))
     rows = [split_line(line, separator) for line in above]
     rows = [cells for cells in rows if cells and not all(map(is_missing, cells))]
     units: list[str] = []
@@ -127,8 +128,8 @@ def _named_columns(above: list[str], separator: str, width: int, widest: int) ->
         names = names if len(names) == widest else []
     if listed := re.search(r"\blabels:([^,\n]+)", "".join(above)):  # Emotiv TestBench
         names = listed[1].split()
-    elif len(names) == width - 1 and width > 2:  # R leaves the column of row names without a heading.
-        names = ["", *names] if separator != "," or '"' in above[-1] else names
+    elif len(names) == width - 1 and [cells[0] for cells in body[:3]] == ["1", "2", "3"]:
+        names = ["", *names]  # R writes no heading over its row numbers.
     if 1 < len(names) < width:
         raise InputError(
             f"The header has {len(names)} names and the rows under it {width} cells. Name every column; "

@@ -32,8 +32,7 @@ def cut_recording(recording: Recording, source: Source, options: Options) -> Tri
     plan = plan_trials(recording, sfreq, float(condition.ratio), source, options)
     signal = recording.load(rows)
     if (factor := microvolt_factor(signal, recording.unit, options.unit, source)) != 1:
-        with np.errstate(over="ignore"):
-            signal *= np.float32(factor)
+        signal *= np.float32(factor)
     spans = _unbroken_spans(signal, recording, ch_names, source)
     if len(spans):
         note_flat(signal[None, :, slice(*spans[np.diff(spans).argmax()])], ch_names, source)

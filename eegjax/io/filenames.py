@@ -12,7 +12,8 @@ _WHOLE_NAMES = (
     r"B(?P<subject>\d\d)(?P<session>\d\d)[TE]",  # BCI Competition IV 2b
     r"(?:.*_)?Subject(?P<subject>\d+)_(?P<run>\d+)",  # PhysioNet mental arithmetic
 )
-_LETTERS = {"subject": "[SP]", "run": "R"}
+# P300 is a response, not a participant.
+_LETTERS = {"subject": "S|P(?![1-6]00)", "run": "R"}
 
 
 def plain(name: str) -> Name:
@@ -39,8 +40,8 @@ def identify(path: Path) -> dict[str, Name]:
         spelled = rf"(?:{words})[-_ ]?([0-9]+)(?![0-9])|(?:{words})-([a-z0-9]+)"
         searches = [(rf"(?<![a-z])(?:{spelled})", stem)]
         if key in _LETTERS:
-            searches.append((rf"(?<![a-z]){_LETTERS[key]}([0-9]{{1,3}})(?![0-9])", stem))
-            spelled += rf"|{_LETTERS[key]}([0-9]{{1,3}})"
+            searches.append((rf"(?<![a-z])(?:{_LETTERS[key]})([0-9]{{1,3}})(?![0-9])", stem))
+            spelled += rf"|(?:{_LETTERS[key]})([0-9]{{1,3}})"
         searches += [(rf"^(?:{spelled})$", folder) for folder in folders]
         for pattern, text in searches:
             if key not in found and (match := re.search(pattern, text, re.IGNORECASE)):

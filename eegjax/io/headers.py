@@ -104,5 +104,5 @@ def check_brainvision(path: Path) -> None:
     if entries.get("dataformat", "").upper() == "BINARY" and samples.is_file():
         frame = n_channels * (2 if "16" in entries["binaryformat"] else 4)
         size = samples.stat().st_size
-        claimed = max(int(entries.get("datapoints", 0)), -(-size // frame))
+        claimed = max(int(entries.get("datapoints", 0)), -(-size // frame), 1)
         check_held(f"samples in {samples.name}", claimed, size // frame)

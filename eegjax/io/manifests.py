@@ -48,7 +48,7 @@ def read_manifest(text: TextFile) -> list[Source] | None:
             if key != "events" and is_missing(cell) and not all(map(is_missing, sheet.columns[columns[key]])):
                 raise InputError(f"Line {line} has no {key}. Fill it in or remove the line.")
         cells = {key: cell for key, cell in cells.items() if not is_missing(cell)}
-        source = Source(_locate(text.path, cells.get("file", ""), line), notes=list(notes))
+        source = Source(_locate(text, cells.get("file", ""), line), notes=list(notes))
         if lines.setdefault(source.path.resolve(), line) != line:
             raise InputError(f"Lines {lines[source.path.resolve()]} and {line} both list {cells['file']}.")
         for key in cells.keys() & {"subject", "session", "run"}:
@@ -57,14 +57,14 @@ def read_manifest(text: TextFile) -> list[Source] | None:
             source.groups[key] = plain(spellings.setdefault((key, name.casefold()), name))
         source.listed = set(source.groups)
         source.label = label_name(cells["label"]) if "label" in cells else None
-        source.events_table = _locate(text.path, cells["events"], line) if "events" in cells else None
+        source.events_table = _locate(text, cells["events"], line) if "events" in cells else None
         sources.append(source)
     return sources
 
 
-def _locate(manifest: Path, cell: str, line: int) -> Path:
+def _locate(manifest: TextFile, cell: str, line: int) -> Path:
     """A listed file, from the manifest's folder, however Windows or macOS would spell it."""
-    path = manifest.parent / cell.replace("\\", "/")
+    path = manifest.path.parent / cell.replace("\\", "/")
     try:
         if path.is_file():
             return path
@@ -73,7 +73,8 @@ def _locate(manifest: Path, cell: str, line: int) -> Path:
         alike = []
     if len(alike) != 1 or not alike[0].is_file():
         raise InputError(
-            f"Line {line} lists {cell!r}, and there is no such file. Paths start at the manifest."
+            f"Line {line} lists {cell!r}, and there is no such file. Paths count from the manifest's folder. "
+            f"{manifest.note}".strip()
         )
     return alike[0]
 

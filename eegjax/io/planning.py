@@ -135,7 +135,7 @@ def _labelled_events(recording: Recording, source: Source, options: Options) -> 
             return whole(source.label), {source.label: source.label}
         if labels := labels_by_name([source.label], {}, source, options):
             return whole(source.label), labels
-    if options.events:
+    if options.events and source.seen_events:
         labels = labels_by_name(events.names, events.aliases, source, options) if events else {}
         if events is None or not labels:
             raise Unusable(f"It has none of the events {listing(options.events)}.")
@@ -143,7 +143,7 @@ def _labelled_events(recording: Recording, source: Source, options: Options) -> 
             source.notes.append("The labels come from the events asked for, not from the manifest.")
         return events, labels
     by_windows = options.window is not None and options.tmax is None and recording.tmax is None
-    if not options.require_labels:
+    if not options.require_labels and not options.events:
         is_class = [name not in events.optional for name in events.names] if events else []
         if events is None or (by_windows and np.median(events.durations[is_class]) < recording.sfreq / 2):
             return whole(""), {"": ""}

@@ -63,6 +63,8 @@ def _from_file(path: Path, encoding: str | None, decimal: str | None) -> Mapping
     places: dict[str, np.ndarray] = {}
     names = next(sheet.columns[name] for name in _NAMES if name in sheet.columns)
     for line, name, place in zip(sheet.lines, names, sheet.numbers(*axes, decimal=decimal).T, strict=True):
+        if not name:
+            raise InputError(f"Line {line} has no channel name.")
         if position_key(name) in places:
             raise InputError(f"Line {line} places {name!r} a second time.")
         if np.isnan(place).any() and not np.isnan(place).all():

@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from eegjax.errors import InputError, listing, notify
 from eegjax.io import combining
 from eegjax.io.channels import rows_named
@@ -128,7 +130,8 @@ def _read_each(
 ) -> Iterator[combining.Part]:
     for source in sources:
         try:
-            with about(source.path):
+            # Values that overflow become infinite, and are then reported as missing samples.
+            with about(source.path), np.errstate(over="ignore", invalid="ignore"):
                 content = open_source(source, options)
                 if isinstance(content, Recording):
                     trials = cut_recording(content, source, options)
@@ -154,11 +157,9 @@ def _check_names(sources: list[Source], options: Options) -> None:
         )
     matched = {key for source in sources for key in source.matched_events}
     seen = sorted({name for source in sources for name in source.seen_events})
-    if unknown := [key for key in options.events if key not in matched]:
+    if seen and (unknown := [key for key in options.events if key not in matched]):
         where = sources[0].name if len(sources) == 1 else f"any of the {len(sources)} files"
-        remedy = (
-            f"Choose from: {listing(seen, 60)}."
-            if seen
-            else "There are no events; give them with --events-table."
+
+        raise InputError(
+            f"Unknown event {listing(map(repr, unknown))}: not in {where}. Choose from: {listing(seen, 60)}."
         )
-        raise InputError(f"Unknown event {listing(map(repr, unknown))}: not in {where}. {remedy}")

@@ -60,8 +60,7 @@ def _checked(stack: Stack, source: Source, options: Options) -> Trials:
     rows, ch_names, positions = select_channels(stack, source, options)
     data = stack.data
     if rows != list(range(data.shape[1])):
-        with np.errstate(over="ignore"):
-            data = trials_file.take_channels(data, rows)
+        data = trials_file.take_channels(data, rows)
     try:
         trials = Trials(
             data, sfreq=stack.sfreq, ch_names=ch_names, positions=positions, unit="uV", **stack.fields

@@ -14,8 +14,7 @@ def too_large(
     pieces: Iterable[np.ndarray], places: Sequence[str], source: Source, options: Options
 ) -> np.ndarray:
     """Which trials, given in blocks (n, n_channels, n_times), exceed `reject` from peak to peak."""
-    with np.errstate(over="ignore"):
-        peaks = np.concatenate([np.empty(0), *(np.ptp(piece, axis=2).max(axis=1) for piece in pieces)])
+    peaks = np.concatenate([np.empty(0), *(np.ptp(piece, axis=2).max(axis=1) for piece in pieces)])
     lost = peaks > (options.reject or np.inf)
     source.drop(
         f"above {options.reject:g} µV from peak to peak",

@@ -70,6 +70,9 @@ def open_signal_table(text: TextFile, source: Source, options: Options) -> Recor
         for role in ("label", "trigger", "stepwise")
         for column in roles[role]
     }
+    guessed = [] if roles["label"] or roles["trigger"] else roles["stepwise"][:1]
+    source.notes += [f"Took the column {column.name} for labels, as it has few values." for column in guessed]
+    others = roles["other"] + roles["stepwise"][len(guessed) :]
     units = [unit_named(column.unit) for column in channels]
     stated = is_openbci or any(units)
 
@@ -81,8 +84,7 @@ def open_signal_table(text: TextFile, source: Source, options: Options) -> Recor
                 raise InputError(
                     f"Line {table.lines[index]}, column {channels[row].name}: {word!r} is not a number."
                 )
-            with np.errstate(over="ignore"):
-                target[:] = channels[row].values * UNITS[units[row] or "uV"]
+            target[:] = channels[row].values * UNITS[units[row] or "uV"]
         return signal
 
     return Recording(
@@ -93,7 +95,7 @@ def open_signal_table(text: TextFile, source: Source, options: Options) -> Recor
         load,
         unit="uV" if stated else "",
         events=dict(sorted(events.items(), key=lambda item: not item[1].classes())),
-        others=[column.name for column in roles["other"] if column.name],
+        others=[column.name for column in others if column.name],
         breaks=np.union1d(breaks, clock.jumps) if clock else breaks,
         groups={role: names for role, names in groups.items() if role != "trial"},
         clock=clock.seconds if clock else None,

@@ -48,9 +48,12 @@ def open_trials_file(path: Path) -> Stack:
         validation.signal_array(data, ch_names)
     unit = str(fields.pop("unit", "uV" if in_microvolts else "auto")).replace("\u00b5", "u")
     validation.in_microvolts(np.ones((1, 1, 1)), unit)  # Refuses an unknown unit.
+    for key in fields.keys() & {"positions", "bands", "tmin", "onset"}:
+        if fields[key].dtype.kind not in "fiu":
+            raise InputError(f"{key} must be real numbers, got {fields[key].dtype}.")
+    if not np.isfinite(fields.get("tmin", 0)).all():
+        raise InputError("tmin must be a finite number of seconds.")
     places = fields.pop("positions", None)
-    if places is not None and places.dtype.kind not in "fiu":
-        raise InputError(f"positions must be numbers, got {places.dtype}.")
     return Stack(
         "trials file",
         data,

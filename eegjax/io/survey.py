@@ -15,7 +15,7 @@ from eegjax.io.labelling import choose_events
 from eegjax.io.opening import open_source
 from eegjax.io.options import Options
 from eegjax.io.reading import prepare, read_sources
-from eegjax.io.recording import Recording
+from eegjax.io.recording import Events, Recording
 from eegjax.io.source import Companion, Source, Unrecognised, Unusable, about
 from eegjax.trials import Trials
 
@@ -49,7 +49,7 @@ def survey(paths: Any, given: Mapping[str, Any]) -> Survey:
     errors = []
     for source in sources:
         try:
-            with about(source.path):
+            with about(source.path), np.errstate(over="ignore", invalid="ignore"):
                 result.files.append(_contents(source, options))
         except InputError as error:
             errors.append((source, error))
@@ -89,7 +89,7 @@ def _contents(source: Source, options: Options) -> Contents:
         found.classes = Counter(np.ravel(content.fields["labels"]).astype(str).tolist())
         return found
     found.seconds, found.dataset = content.n_times / content.sfreq, content.dataset
-    found.events = {key: Counter(events.names) for key, events in content.events.items()}
+    found.events = {key: _tally(events, content.dataset) for key, events in content.events.items()}
     if source.label is not None:
         found.classes, found.durations = Counter([source.label]), [found.seconds]
     elif events := choose_events(content, source, options):
@@ -98,6 +98,13 @@ def _contents(source: Source, options: Options) -> Contents:
             events.durations[np.isin(events.names, list(found.classes))] / content.sfreq
         ).tolist()
     return found
+
+
+def _tally(events: Events, dataset: str) -> Counter[str]:
+    """Events by name, with a data set's own codes beside them, and without the rest between triggers."""
+    codes = events.aliases if dataset else {}
+    names = (name for name in events.names if name != "0" or name not in events.optional)
+    return Counter(" = ".join([*codes.get(name, ()), name]) for name in names)
 
 
 def _try_reading(paths: Any, given: Mapping[str, Any], result: Survey) -> None:
@@ -144,8 +151,10 @@ def _problems(trials: Trials) -> list[str]:
                 "See --fmin and --reject."
             )
     counts = np.unique(trials.labels, return_counts=True)[1]
+    if trials.labelled and len(counts) == 1:
+        problems.append("There is only one class.")
     if counts.max() > _IMBALANCE * counts.min():
         problems.append(
-            f"The classes are unbalanced, from {counts.min()} to {counts.max()} trials; judge by balanced accuracy."
+            f"The classes have from {counts.min()} to {counts.max()} trials, so judge by balanced accuracy."
         )
     return problems

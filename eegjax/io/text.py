@@ -46,6 +46,13 @@ class TextFile:
         except UnicodeDecodeError as error:
             if given:
                 return given
+            readable = error.object.decode("utf-8", "replace")
+            place = max(0, readable.find("\ufffd") - 20)
+            if sum(char > "\x7f" for char in readable) >= 2 * readable.count("\ufffd") and b"\0" not in start:
+                raise InputError(
+                    f"The text is partly UTF-8, but not at {readable[place : place + 40]!r}. "
+                    "Retype that place, or name the file's code page with --encoding."
+                ) from None
             sample = error.object[max(0, error.start - 10) : error.end + 10].decode("cp1252", "replace")
             self.note = (
                 f"{self.path.name} is not UTF-8; read as Windows-1252, which gives {sample!r}. "

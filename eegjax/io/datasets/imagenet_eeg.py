@@ -90,9 +90,8 @@ def _stack(file: TorchFile, content: dict[str, Any], source: Source, options: Op
     rows = np.flatnonzero(keep)
     check_expansion(4 * len(rows) * len(IMAGENET_EEG_CHANNELS) * n_times, file.size)
     data = trials_file.allocate((len(rows), len(IMAGENET_EEG_CHANNELS), n_times))
-    with np.errstate(over="ignore", invalid="ignore"):
-        for trial, row in zip(data, rows.tolist(), strict=True):
-            trial[:] = file.array(items[row]["eeg"])[:, first : first + n_times]
+    for trial, row in zip(data, rows.tolist(), strict=True):
+        trial[:] = file.array(items[row]["eeg"])[:, first : first + n_times]
     source.notes.append(
         "Did not apply the file's means and stddevs, which were computed from all trials."
         if "means" in content

@@ -38,7 +38,8 @@ def with_classes(recording: Recording, source: Source, options: Options) -> Reco
         events = dataclasses.replace(events, aliases={code: [name] for code, name in meanings.items()})
     else:
         names = [meanings[code] for code in events.names]
-        events = dataclasses.replace(events, names=names, optional=frozenset({"rest"}))
+        codes = {name: [code] for code, name in meanings.items()}
+        events = dataclasses.replace(events, names=names, aliases=codes, optional=frozenset({"rest"}))
         source.notes.append("Named T1 and T2 by run and left out rest; --events can ask for T0 or rest.")
     tmax = None if options.window else _TRIAL_SECONDS
     return dataclasses.replace(recording, events={"annotations": events}, dataset=NAME, tmax=tmax)

@@ -1,0 +1,58 @@
+"""Public recordings, as their makers saved them."""
+
+import argparse
+
+import mne
+import numpy as np
+import pytest
+
+from eegjax import InputError, read
+from eegjax.cli import inspect
+
+# Channels and rate; then what the file lacks for decoding, if anything.
+FILES = {
+    "bdf/test.bdf": (64, 2048, None),
+    "bdf/test_bdf_stim_channel.bdf": (3, 500, None),
+    "bids": (63, 5000, None),
+    "brainvision/test.vhdr": (26, 1000, None),
+    "edf/test.edf": (138, 512, None),
+    "edf/eegmat_Subject00_2.edf": (19, 500, "no labels"),
+    "eeglab/test_raw.set": (32, 128, None),
+    "emotiv/eye_state.csv": (14, 128, None),
+    "openbci/gui_old.txt": (8, 250, "no labels"),
+    "openbci/gui_v6.txt": (8, 250, "no labels"),
+    "gdf/test_1ch.gdf": (0, 150, "no EEG"),
+    "bci_iv_2a_labels/A01E.mat": (0, 0, "no EEG"),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_each_format_opens(real_data, capsys, name):
+    path, (n_channels, sfreq, lack) = real_data / "formats" / name, FILES[name]
+    inspect.run(argparse.Namespace(data=[path]))
+    assert (lack or f"{sfreq} Hz") in capsys.readouterr().out
+    if lack:
+        with pytest.raises(InputError, match=lack):
+            read(path)
+    if n_channels:
+        trials = read(path, require_labels=not lack)
+        assert (len(trials.ch_names), trials.sfreq) == (n_channels, sfreq)
+
+
+@pytest.mark.parametrize(
+    "pair", [("eeglab/test_raw.set", "eeglab/test_raw_h5.set"), ("openbci/gui_old.txt", "openbci/gui_v6.txt")]
+)
+def test_one_recording_in_two_versions_of_a_format(real_data, pair):
+    old, new = (read(real_data / "formats" / name, require_labels=False) for name in pair)
+    np.testing.assert_array_equal(old.data, new.data)
+    assert old.labels.tolist() == new.labels.tolist()
+
+
+def test_motor_trials_equal_mne_epochs(real_data):
+    path = real_data / "eegmmidb/S002/S002R04.edf"
+    trials = read(path, events={"T1": "left", "T2": "right"}, tmin=0.5, tmax=3.5)
+    raw = mne.io.read_raw_edf(path, verbose=False)
+    epochs = mne.Epochs(raw, event_id=["T1", "T2"], tmin=0.5, tmax=3.5, baseline=None, verbose=False)
+    np.testing.assert_allclose(trials.data, 1e6 * epochs.get_data(verbose=False)[..., :480], atol=1e-3)
+    assert (trials.labels == "left").tolist() == (epochs.events[:, 2] == epochs.event_id["T1"]).tolist()
+    assert (set(trials.subject), set(trials.run), trials.dataset) == ({2}, {4}, "physionet-mi")
