@@ -5,7 +5,6 @@ import datetime
 import importlib.util
 import json
 import os
-import time
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +38,6 @@ def main() -> None:
     results |= {"workloads": {}, "skipped": {}}
     for name in arguments.only or [*WORKLOADS, "startup"]:
         say(name)
-        start = time.perf_counter()
         if name == "startup":
             results["startup"] = apart(startup.measure)
         elif reason := WORKLOADS[name].unavailable():
@@ -48,9 +46,7 @@ def main() -> None:
         else:
             row = results["workloads"][name] = measure(WORKLOADS[name], peak, not arguments.no_scaling)
             speedups = "{standard:.1f}x the standard, {best:.1f}x the best peer".format(**row["speedup"])
-            say(
-                f"  eegjax {row['eegjax_s']:.4g} s: {speedups} ({time.perf_counter() - start:.0f} s to measure)"
-            )
+            say(f"  eegjax {row['eegjax_s']:.4g} s: {speedups}")
         arguments.out.write_text(json.dumps(results, indent=1) + "\n")
 
 

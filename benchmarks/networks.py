@@ -41,7 +41,7 @@ class Setup:
 
 _SGD = {"optimizer": "sgd", "loss": "sigmoid-squared", "learning_rate": 1.0}
 _PENALTIES = {"loss": "softmax-squared", "l1": 1e-3, "l2": 1e-3}
-HCNN = Setup("hcnn", 20, 3, 50, 2550, (8, 9, 1), (1, 20, 20), 5, 20, _SGD)
+HCNN = Setup("hcnn", 20, 3, 50, 2550, (8, 9, 1), (1, 20, 20), 15, 20, _SGD)
 TOPO = Setup("topo-cnn", 10, 2, 32, 256, (4, 22), (4, 42, 56), 12, 10, _PENALTIES)
 REGION = Setup("region-bilstm", 1, 40, 440, 440, (440, 68), (440, 68), 2, 1)
 ATTENTION = dataclasses.replace(REGION, name="ra-bilstm", epochs=3)
@@ -63,9 +63,11 @@ def torch_network(setup: Setup, tricks: Tricks) -> Any:
     from benchmarks import torch_networks as twins
 
     if setup.name == "hcnn":
-        return twins.HCNN(setup.n_classes)
+        return twins.HCNN(setup.n_classes, tricks.pool_first)
     if setup.name == "topo-cnn":
-        return twins.TopoCNN(setup.n_classes, (4, 42, 56), grouped=tricks.batched)
+        return twins.TopoCNN(
+            setup.n_classes, (4, 42, 56), grouped=tricks.batched, pool_first=tricks.pool_first
+        )
     attentional = twins.BatchedAttentionalBiLSTM if tricks.batched else twins.AttentionalBiLSTM
     return (attentional if setup.name == "ra-bilstm" else twins.BiLSTM)(setup.n_classes, setup.shape[1])
 
@@ -94,6 +96,7 @@ def _torch(setup: Setup, tricks: Tricks, size: Size) -> Job:
 
     torch.manual_seed(0)
     torch.set_flush_denormal(tricks.fused)
+    torch.backends.mkldnn.enabled = not tricks.native
     n_networks = max(1, setup.n_networks // size.processes)
     batch = setup.batch // size.processes if setup.n_networks == 1 else setup.batch
     inputs, targets = (

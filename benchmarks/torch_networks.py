@@ -9,16 +9,12 @@ from torch.nn import functional
 
 
 class HCNN(nn.Sequential):
-    """Reads sparse maps (batch, planes, 20, 20)."""
+    """Reads sparse maps (batch, 1, 20, 20)."""
 
-    def __init__(
-        self, n_classes: int, planes: int = 1, maps: tuple[int, int] = (6, 16), activation: str = "sigmoid"
-    ) -> None:
-        activate = {"sigmoid": nn.Sigmoid, "relu": nn.ReLU}[activation]
+    def __init__(self, n_classes: int, pool_first: bool = False) -> None:
+        after = [nn.MaxPool2d(2), nn.Sigmoid()] if pool_first else [nn.Sigmoid(), nn.MaxPool2d(2)]
         super().__init__(
-            *(nn.Conv2d(planes, maps[0], 5), activate(), nn.MaxPool2d(2)),
-            *(nn.Conv2d(maps[0], maps[1], 3), activate(), nn.MaxPool2d(2)),
-            *(nn.Flatten(), nn.Linear(9 * maps[1], n_classes)),
+            nn.Conv2d(1, 6, 5), *after, nn.Conv2d(6, 16, 3), *after, nn.Flatten(), nn.Linear(144, n_classes)
         )
 
 
@@ -33,9 +29,11 @@ class TopoCNN(nn.Module):
         filters: int = 2,
         dropout: float = 0.0,
         grouped: bool = False,
+        pool_first: bool = False,
     ) -> None:
         super().__init__()
         branches, height, width = shape
+        self.pool_first = pool_first
         self.group = group = branches if grouped else 1
         self.convolutions = nn.ModuleList(
             nn.Conv2d(group, group * filters, 3, padding=1, groups=group) for _ in range(branches // group)
@@ -46,9 +44,14 @@ class TopoCNN(nn.Module):
             *(nn.BatchNorm1d(hidden, eps=1e-3), nn.Dropout(dropout), nn.Linear(hidden, n_classes)),
         )
 
+    def _pool(self, maps: torch.Tensor) -> torch.Tensor:
+        if self.pool_first:
+            return functional.max_pool2d(maps, 2).relu()
+        return functional.max_pool2d(maps.relu(), 2)
+
     def forward(self, images: torch.Tensor) -> torch.Tensor:
         pairs = zip(self.convolutions, images.split(self.group, dim=1), strict=True)
-        pooled = [functional.max_pool2d(convolve(part).relu(), 2).flatten(1) for convolve, part in pairs]
+        pooled = [self._pool(convolve(part)).flatten(1) for convolve, part in pairs]
         return self.head(torch.cat(pooled, dim=1) if len(pooled) > 1 else pooled[0])
 
 

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax.custom_derivatives import SymbolicZero, custom_vjp_primal_tree_values
 
-from eegjax.models.network import product
+from eegjax.models.network import product, settled
 
 
 class Kernels(NamedTuple):
@@ -99,7 +99,7 @@ def _retreat(z: jax.Array, c: jax.Array, c_before: jax.Array, dh: jax.Array, dc:
     update, forget, candidate, output = _gates(squashed)
     dc = dc + dh * output * (1 - cell**2)
     by_gate = [0.5 * dc * candidate, 0.5 * dc * c_before, dc * update, 0.5 * dh * cell]
-    return jnp.concatenate(by_gate, axis=1) * (1 - squashed**2), dc * forget
+    return settled(jnp.concatenate(settled(by_gate), axis=1)) * (1 - squashed**2), dc * forget
 
 
 def _backward(dtype: str, saved: tuple, cotangents: tuple) -> tuple[Kernels, jax.Array | None]:

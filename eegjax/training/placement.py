@@ -20,6 +20,9 @@ _VALUES_PER_CALL = 2**24
 _MOST_STEPS_PER_CALL = 256
 _HEAVY_BATCH_VALUES = 2**20
 _FEWEST_EXAMPLES_PER_SHARD = 32
+# A training that reads fewer values than this, with so small a model, is over sooner than its compilation.
+_BRIEF_VALUES = 2**21
+_BRIEF_STATE_BYTES = 2**20
 # Activations kept for the backward pass, as a multiple of the batch; the LSTMs set this figure.
 _ACTIVATION_FACTOR = 40
 
@@ -87,7 +90,11 @@ def place(jobs: Sequence[Job], input_shape: tuple[int, ...], state_bytes: int) -
         together = 1 if on_cpu() else max(1, min(wanted, _GROUP_BYTES // model_bytes))
     if shards > 1 and hasattr(network, "axis_name"):
         network = network.clone(axis_name="batch")
+    steps = max(max(job.recipe.steps, job.recipe.epochs * math.ceil(capacity / batch)) for job in jobs)
     program = dataclasses.replace(
-        Program.of(network, recipe), micro_batch=slice_size if n_slices > 1 else None, batch_shards=shards
+        Program.of(network, recipe),
+        micro_batch=slice_size if n_slices > 1 else None,
+        batch_shards=shards,
+        hasty=steps * width * row_values <= _BRIEF_VALUES and state_bytes <= _BRIEF_STATE_BYTES,
     )
     return Placement(program, mesh, together * mesh.shape["models"], length, width, capacity, streamed)

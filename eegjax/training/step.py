@@ -13,6 +13,8 @@ import optax
 from jax.sharding import Mesh, PartitionSpec
 
 from eegjax.models import noise
+from eegjax.models.network import settled
+from eegjax.training.compiler import cpu_options
 from eegjax.training.jobs import Batches, Job, Recipe
 
 OPTIMIZERS = {"adam": optax.scale_by_adam(), "sgd": optax.identity()}
@@ -24,8 +26,6 @@ LOSSES: dict[str, Callable[[jax.Array, jax.Array], Any]] = {
     "reconstruction": lambda output, wanted: optax.squared_error(output, wanted).mean(-1),
 }
 _WARM_UP_SHARE = 0.1
-# Keeps the barriers of `models.network.settled` until after fusion.
-_CPU_OPTIONS = {"xla_disable_hlo_passes": "cse_barrier_expander"}
 
 
 class State(NamedTuple):
@@ -64,7 +64,10 @@ class Examples(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Program:
-    """All that one compilation fixes. `active` names the rates that are not 0; the others cost nothing."""
+    """All that one compilation fixes. `active` names the rates that are not 0; the others cost nothing.
+
+    `hasty` trades the speed of the steps for that of compiling them.
+    """
 
     network: Any
     optimizer: str
@@ -73,6 +76,7 @@ class Program:
     active: frozenset[str]
     micro_batch: int | None = None
     batch_shards: int = 1
+    hasty: bool = False
 
     @classmethod
     def of(cls, network: Any, recipe: Recipe) -> "Program":
@@ -106,7 +110,7 @@ def _augment(
     if "input_dropout" in program.active:
         kept = noise.uniform(batch.seeds, shape, 12) >= rates.input_dropout
         inputs = jnp.where(kept, inputs / (1 - rates.input_dropout), 0)
-    return inputs, wanted
+    return settled(inputs), wanted
 
 
 def _gradients(program: Program, state: State, rates: Rates, examples: Examples, batch: Batches) -> Any:
@@ -158,13 +162,15 @@ def train_step(
 ) -> tuple[State, jax.Array]:
     """One update of one model; returns the loss without its penalties."""
     (loss, updated), grads = _gradients(program, state, rates, examples, batch)
+    # With every gradient complete first, the weights can be updated in place.
+    grads, params = settled((grads, state.params))
     if program.active & {"l1", "l2"}:
 
         def penalty(params: Any) -> jax.Array:
             weights = program.network.penalized(params)
             return rates.l1 * jnp.abs(weights).sum() + rates.l2 * jnp.square(weights).sum()
 
-        grads = jax.tree.map(jnp.add, grads, jax.grad(penalty)(state.params))
+        grads = jax.tree.map(jnp.add, grads, jax.grad(penalty)(params))
     direction, optimizer = OPTIMIZERS[program.optimizer].update(grads, state.optimizer)
     rate = _learning_rate(program, rates, state.step)
 
@@ -173,7 +179,7 @@ def train_step(
             change += rates.weight_decay * param
         return param - rate * change
 
-    params = jax.tree.map(descend, state.params, direction)
+    params = jax.tree.map(descend, params, direction)
     return State(params, {**state.others, **updated}, optimizer, state.step + 1), loss
 
 
@@ -210,4 +216,4 @@ def compile_steps(program: Program, mesh: Mesh) -> Any:
     specs = (BY_MODEL, BY_MODEL, BY_MODEL, BY_MODEL_AND_EXAMPLE)
     sharded = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=BY_MODEL, check_vma=False)
     on_cpu = mesh.devices.flat[0].platform == "cpu"
-    return jax.jit(sharded, donate_argnums=0, compiler_options=_CPU_OPTIONS if on_cpu else None)
+    return jax.jit(sharded, donate_argnums=0, compiler_options=cpu_options(program.hasty) if on_cpu else None)

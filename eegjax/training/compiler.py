@@ -1,0 +1,26 @@
+"""Options for XLA's CPU compiler. They are passed for each function, so no global setting changes."""
+
+import functools
+from typing import Any
+
+import jax
+import numpy as np
+
+_ALWAYS = {
+    # Keeps the barriers of `models.network.settled` until after fusion.
+    "xla_disable_hlo_passes": "cse_barrier_expander",
+    "xla_cpu_prefer_vector_width": 512,
+}
+# These compile in under half the time, to code that is about a sixth slower.
+_HASTY = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+
+
+@functools.cache
+def cpu_options(hasty: bool) -> dict[str, Any]:
+    """The options, or fewer of them if this XLA refuses some: they come and go, and change only the speed."""
+    options = _ALWAYS | _HASTY if hasty else _ALWAYS
+    try:
+        jax.jit(lambda x: x, compiler_options=options).lower(np.float32(0)).compile()
+    except jax.errors.JaxRuntimeError:
+        return cpu_options(False) if hasty else {}
+    return options
