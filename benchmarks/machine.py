@@ -3,6 +3,7 @@
 import importlib.metadata
 import os
 import platform
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 # Set for every contender once it is known whether both JAX and PyTorch see a GPU.
 DEVICE_VARIABLE = "EEGJAX_BENCHMARK_DEVICE"
+SCRATCH_VARIABLE = "EEGJAX_BENCHMARK_SCRATCH"
 _PACKAGES = ("eegjax", "jax", "jaxlib", "flax", "torch", "numpy", "scipy", "mne")
 
 
@@ -22,6 +24,11 @@ def cores() -> list[int]:
 def torch_device() -> str:
     """`cuda` or `cpu`."""
     return os.environ.get(DEVICE_VARIABLE, "cpu")
+
+
+def scratch_folder() -> Path:
+    """A new folder, which is removed when the benchmark ends."""
+    return Path(tempfile.mkdtemp(dir=os.environ.get(SCRATCH_VARIABLE)))
 
 
 def common_device() -> str:

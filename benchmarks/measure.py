@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.machine import torch_device
 from benchmarks.workers import ContenderFailed, Team
-from benchmarks.workload import Size, Workload
+from benchmarks.workload import Contender, Size, Workload
 
 _ROUND_BUDGET_S = 25
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 9
@@ -55,9 +55,8 @@ def _audition(workload: Workload, stack: contextlib.ExitStack) -> tuple[dict[str
         if contender.per_core and torch_device() != "cpu":
             continue
         try:
-            team = stack.enter_context(Team(contender, Size()))
-            team.time()
-            if team.times[0] * team.repeats < 2:
+            team = stack.enter_context(Team(contender, Size(), warm_up=workload.warm_up))
+            while not team.times or (len(team.times) < 3 and sum(team.times) * team.repeats < 2):
                 team.time()
         except ContenderFailed as error:
             tried[name] = {"failed": str(error).strip().splitlines()[-1]}
@@ -71,15 +70,20 @@ def _audition(workload: Workload, stack: contextlib.ExitStack) -> tuple[dict[str
 
 def _compare(workload: Workload) -> dict[str, Any]:
     with contextlib.ExitStack() as stack:
+
+        def start(contender: Contender, all_devices: bool = False) -> Team:
+            return stack.enter_context(Team(contender, Size(), all_devices, workload.warm_up))
+
         peers, tried = _audition(workload, stack)
         teams = {
-            "eegjax": stack.enter_context(Team(workload.eegjax, Size(), all_devices=True)),
-            "standard": stack.enter_context(Team(workload.standard, Size())),
+            "eegjax": start(workload.eegjax, all_devices=True),
+            "standard": start(workload.standard),
         }
         best = next(iter(peers), None)
         if best:
             teams[best] = peers[best]
-            peers[best].times.clear()
+            if workload.warm_up:
+                peers[best].times.clear()
         result: dict[str, Any] = {"candidates": tried}
         if workload.tolerance is not None:
             result["relative_error"] = {
@@ -87,9 +91,9 @@ def _compare(workload: Workload) -> dict[str, Any]:
                 for name, team in (teams | peers).items()
                 if name != "standard"
             }
-        teams |= {name: stack.enter_context(Team(other, Size())) for name, other in workload.others.items()}
-        spent = 0.0
-        for done in range(_MOST_ROUNDS):
+        teams |= {name: start(other) for name, other in workload.others.items()}
+        spent = sum(sum(team.times) * team.repeats for team in teams.values())
+        for done in range(len(teams["eegjax"].times), _MOST_ROUNDS):
             if done >= _FEWEST_ROUNDS and spent * (done + 1) / done > _ROUND_BUDGET_S:
                 break
             spent += sum(team.time() * team.repeats for team in teams.values())

@@ -175,12 +175,17 @@ _HCNN_WORK = 2 * 24 * 9 * 64 + 3 * 16 * 54 * 36 + 3 * 144 * 3
 _TOPO_WORK = 4 * 44 * 46 * 22 + 8 * 21 * 22 * (36 + 9) + 3 * 4704 * 100 + 3 * 100 * 2
 _REGION_WORK = 2 * 440 * 272 * (2 * 68 + 3 * 68 + 3 * 204)
 _ATTENTION_WORK = 2 * 440 * (68 * (2 * 68 + 3 * 68) + 3 * 272 * 136)
+_GROUPED = Tricks(channels_last=True, batched=True, pool_first=True, direct_penalty=True, per_core=True)
 _SEQUENCE_SCALING = Size(trials=0.2, samples=0.125)
 
 WORKLOADS = {
     "hcnn": _workload(
         HCNN,
-        [Tricks(channels_last=True, per_core=True)],
+        [
+            Tricks(channels_last=True, pool_first=True, per_core=True),
+            Tricks(channels_last=True, pool_first=True, vmap=True, per_core=True),
+            Tricks(pool_first=True, vmap=True, compile=True, per_core=True),
+        ],
         _HCNN_WORK,
         work="one step of 20 networks, batch 50",
         targets=(8, 4),
@@ -189,7 +194,7 @@ WORKLOADS = {
     ),
     "topo-cnn": _workload(
         TOPO,
-        [Tricks(channels_last=True, batched=True, direct_penalty=True, per_core=True)],
+        [_GROUPED, dataclasses.replace(_GROUPED, compile=True)],
         _TOPO_WORK,
         work="one step of 10 folds: 4 bands, 22 channels, 100 units, batch 32",
         targets=(5, 3),
@@ -198,7 +203,7 @@ WORKLOADS = {
     ),
     "region-bilstm": _workload(
         REGION,
-        [Tricks(micro_batch=22, per_core=True)],
+        [Tricks(micro_batch=22, per_core=True), Tricks(micro_batch=44)],
         _REGION_WORK,
         work="one step of 440 trials x 440 samples x 68 channels, 2 layers",
         targets=(2.5, 1.3),
@@ -206,7 +211,7 @@ WORKLOADS = {
     ),
     "ra-bilstm": _workload(
         ATTENTION,
-        [Tricks(batched=True, per_core=True)],
+        [Tricks(batched=True, micro_batch=110, compile=compile, per_core=True) for compile in (False, True)],
         _ATTENTION_WORK,
         work="one step of 440 trials x 440 samples x 68 channels, soft gate",
         targets=(2.5, 1.5),

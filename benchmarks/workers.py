@@ -7,6 +7,7 @@ import resource
 import sys
 import time
 import traceback
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -68,11 +69,13 @@ def _serve(pipe: Any, contender: Contender, size: Size, core: int | None, all_de
 class Team(contextlib.AbstractContextManager):
     """The process, or the process on each core, that runs one contender on demand."""
 
-    def __init__(self, contender: Contender, size: Size, all_devices: bool = False) -> None:
+    def __init__(
+        self, contender: Contender, size: Size, all_devices: bool = False, warm_up: bool = True
+    ) -> None:
         cores: list[Any] = machine.cores() if contender.per_core else [None]
-        share = Size(size.trials / len(cores), size.samples, len(cores))
         self._members = []
-        for core in cores:
+        for part, core in enumerate(cores):
+            share = Size(size.trials / len(cores), size.samples, len(cores), part)
             ours, theirs = _SPAWN.Pipe()
             process = _SPAWN.Process(target=_serve, args=(theirs, contender, share, core, all_devices))
             process.start()
@@ -86,6 +89,8 @@ class Team(contextlib.AbstractContextManager):
             self.close()
             raise
         self.first_s, self.output, self.compile_s = first["seconds"], first["output"], first["compile"]
+        if not warm_up:
+            self.times.append(self.first_s / self.repeats)
 
     def _replies(self) -> list[dict[str, Any]]:
         try:
@@ -105,6 +110,8 @@ class Team(contextlib.AbstractContextManager):
         self.peak_bytes, self.grown_bytes = (
             sum(reply[key] for reply in replies) for key in ("peak", "grown")
         )
+        if isinstance(replies[0]["output"], dict):
+            replies[0]["output"] = dict(sum((Counter(reply["output"]) for reply in replies), Counter()))
         return replies[0] | {"seconds": max(reply["seconds"] for reply in replies)}
 
     def time(self) -> float:

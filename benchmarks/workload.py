@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 class Size(NamedTuple):
     """Multiples of the workload's stated numbers of trials and of samples per trial.
 
-    Where `processes` share the work, `trials` is already one process's part.
+    Where `processes` share the work, `trials` is already the share of process number `part`.
     """
 
     trials: float = 1.0
     samples: float = 1.0
     processes: int = 1
+    part: int = 0
 
 
 class Job(NamedTuple):
@@ -41,7 +42,7 @@ class Workload:
     speed-ups aimed at against the standard and the best peer. If `tolerance` is set, every job returns an
     array, which must match the standard's within it, relative to the standard's largest value. `scaling`
     is the size from which the `scaled` axes grow tenfold. `flops` counts eegjax's arithmetic in a unit.
-    `unavailable` says why the workload cannot run here, or returns None.
+    Without `warm_up` the first run counts too. `unavailable` says why the workload cannot run here.
     """
 
     work: str
@@ -55,4 +56,5 @@ class Workload:
     scaling: Size = field(default_factory=Size)
     scaled: tuple[str, ...] = ("trials", "samples")
     flops: float | None = None
+    warm_up: bool = True
     unavailable: Callable[[], str | None] = lambda: None
