@@ -3,13 +3,14 @@
 import importlib
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from eegjax.cli.data_options import add_data_options, read_data
 from eegjax.cli.parser import build_parser
 from eegjax.errors import InputError, Notice
 
-__all__ = ["main"]
+__all__ = ["add_data_options", "main", "read_data", "run_guarded"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,6 +18,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     args = build_parser().parse_args(words)
     args.words = words
+    return run_guarded(lambda: importlib.import_module(f"eegjax.cli.{args.command}").run(args))
+
+
+def run_guarded(work: Callable[[], None]) -> int:
+    """Do a command's work with notices as plain lines, and turn a user's mistake into an exit status."""
     show_other = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
@@ -29,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", Notice)
             warnings.showwarning = show
-            importlib.import_module(f"eegjax.cli.{args.command}").run(args)
+            work()
     except InputError as error:
         print(f"eegjax: error: {error}", file=sys.stderr)
         return 2

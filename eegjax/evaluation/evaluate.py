@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, overload
 
@@ -22,6 +22,7 @@ from eegjax.methods.table import Configuration, configure, configure_each
 from eegjax.splitting import Protocol, plan
 from eegjax.splitting.folds import named_folds
 from eegjax.training import Monitor
+from eegjax.training.devices import single_threaded_blas
 from eegjax.training.journal import Journal
 from eegjax.training.progress import progress_display
 from eegjax.training.workspace import PROGRESS, claim
@@ -43,8 +44,8 @@ class _Study:
     progress: bool
 
     @contextlib.contextmanager
-    def monitor(self, title: str) -> Any:
-        with progress_display(title, self.progress) as report:
+    def monitor(self, title: str) -> Iterator[Monitor]:
+        with progress_display(title, self.progress) as report, single_threaded_blas():
             yield Monitor(report, self.folder and Journal(self.folder / PROGRESS / "checkpoints"))
 
     def run(self, configuration: Configuration, key: str, monitor: Monitor) -> list[Outcome]:
@@ -79,7 +80,7 @@ class _Study:
 
     def shuffled(self, number: int) -> "_Study":
         trials, protocol = self.problem.dependence.trials, self.protocol
-        labels = permuted_labels(trials, np.random.default_rng([self.seed, 6, number]))
+        labels = next(permuted_labels(trials, np.random.default_rng([self.seed, 6, number])))
         trials = trials[:]
         trials.labels = labels
         if protocol.split != "custom":

@@ -1,5 +1,7 @@
 """Shuffling labels between independent units, for the permutation test."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from eegjax.splitting.design import has_one_label
@@ -20,12 +22,11 @@ def exchangeable_units(trials: Trials) -> tuple[str, np.ndarray, np.ndarray]:
     return "trial" if units.max() + 1 == len(trials) else names[depth], units, strata
 
 
-def permuted_labels(trials: Trials, rng: np.random.Generator) -> np.ndarray:
-    """Labels swapped between whole units, within each run, session or subject that contains them."""
+def permuted_labels(trials: Trials, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Endless shuffles of the labels between whole units, within each run, session or subject that holds them."""
     _, units, strata = exchangeable_units(trials)
     first = np.unique(units, return_index=True)[1]
-    donors = first.copy()
-    for stratum in np.unique(strata):
-        members = np.flatnonzero(strata[first] == stratum)
-        donors[members] = first[rng.permutation(members)]
-    return trials.labels[donors[units]]
+    by_stratum, donors = np.argsort(strata[first], kind="stable"), first.copy()
+    while True:
+        donors[by_stratum] = first[np.lexsort((rng.random(len(first)), strata[first]))]
+        yield trials.labels[donors[units]]

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -77,9 +77,18 @@ def whitener(matrices: Any, weights: Any, shrinkage: Any) -> jax.Array:
     return inverse_sqrt(shrink(typical_covariance(matrices, weights), shrinkage))
 
 
+class Patterns(NamedTuple):
+    """CSP `filters` (c, k), their unit `directions` among the symmetrically whitened channels (c, k), and
+    each one's `contrast` (k,): its class's power over the mean power of all classes, minus 1."""
+
+    filters: Any
+    directions: Any
+    contrast: Any
+
+
 @functools.partial(jax.jit, static_argnames="n_filters")
-def common_spatial_patterns(matrices: Any, membership: Any, n_filters: int) -> tuple[jax.Array, jax.Array]:
-    """The whitener W, (c, c), and the unit directions V, (c, n_filters), of the filters W V.
+def common_spatial_patterns(matrices: Any, membership: Any, n_filters: int) -> Patterns:
+    """Spatial filters whose power differs most between classes, from covariances (n, c, c).
 
     `membership` is one-hot (n, n_classes), with zero rows for padding. Each covariance is scaled to unit
     whitened power. The directions are the eigenvectors of a class's mean against that of the other classes,
@@ -99,13 +108,13 @@ def common_spatial_patterns(matrices: Any, membership: Any, n_filters: int) -> t
     turn = jnp.argsort(jnp.argsort(-contrast, axis=1), axis=1) + 1 / (2 + contrast)
     turn = jnp.where(contrast > 0, turn, jnp.inf)
     best = jnp.argsort(turn.ravel())[: min(n_filters, matrices.shape[-1])]
-    return white, vectors.transpose(1, 0, 2).reshape(matrices.shape[-1], -1)[:, best]
+    directions = vectors.transpose(1, 0, 2).reshape(matrices.shape[-1], -1)[:, best]
+    return Patterns(_product("ij,jk->ik", white, directions), directions, values.ravel()[best] - 1)
 
 
-def log_variance(matrices: Any, filters: Any) -> Any:
-    """log(w' C w) for each filter, in NumPy or JAX: (n, c, c) and (c, k) -> (n, k)."""
-    variance = ((matrices @ filters[None]) * filters[None]).sum(axis=-2)
-    return matrices.__array_namespace__().log(variance.clip(min=1e-20))
+def variance(matrices: Any, filters: Any) -> Any:
+    """w' C w for each filter, in NumPy or JAX: (n, c, c) and (c, k) -> (n, k)."""
+    return ((matrices @ filters[None]) * filters[None]).sum(axis=-2)
 
 
 @jax.jit

@@ -8,7 +8,7 @@ import numpy as np
 
 from eegjax.methods.base import Fitted, Method, Problem, Task
 from eegjax.methods.covariance_baselines import CspLda, TangentLr
-from eegjax.methods.entropy import standard_bands
+from eegjax.methods.entropy import EntropySettings
 from eegjax.methods.entropy_baselines import DeLr
 from eegjax.methods.evoked_baselines import ErpLda
 from eegjax.methods.hcnn import Hcnn
@@ -63,7 +63,7 @@ def linear_candidates(layout: Layout) -> dict[str, Candidate]:
         candidates["csp-lda mu, beta"] = _candidate(
             CspLda(), topo_cnn, bands=((8.0, 13.0), (13.0, 30.0)), shrinkage=0.3
         )
-        bands, n_channels = standard_bands(layout)[1:], len(layout.ch_names)
+        bands, n_channels = EntropySettings().bands_for(layout)[1:], len(layout.ch_names)
         if len(bands) * n_channels * (n_channels + 1) // 2 <= _MOST_TANGENT_FEATURES:
             candidates["tangent-lr by band"] = _candidate(
                 TangentLr(), hcnn, bands=bands, mean="arithmetic", c=0.003

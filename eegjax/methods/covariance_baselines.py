@@ -32,18 +32,16 @@ class CspLda(LinearMethod):
 
     def calibrate(self, problem: Problem, task: Task) -> Arrays:
         bands = band_covariances(problem.source_of(task), task.settings.bands)
-        filters, directions = zip(
-            *(fit_csp(problem, task, each, task.settings.components) for each in bands), strict=True
-        )
-        return {"filters": np.stack(filters), "directions": np.stack(directions)}
+        return fit_csp(problem, task, bands, task.settings.components)._asdict()
 
     def vectors(
         self, settings: CspSettings, source: Source, calibration: Arrays, rows: np.ndarray
     ) -> np.ndarray:
         bands = zip(band_covariances(source, settings.bands), calibration["filters"], strict=True)
-        return np.hstack(
-            [Rows(each, rows, functools.partial(covariance.log_variance, filters=w))[:] for each, w in bands]
-        )
+        variances = [
+            Rows(each, rows, functools.partial(covariance.variance, filters=w))[:] for each, w in bands
+        ]
+        return np.log(np.maximum(np.hstack(variances), 1e-20))
 
     def scalp_maps(self, fitted: Fitted, layout: Layout) -> dict[str, np.ndarray]:
         return {

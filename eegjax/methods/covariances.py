@@ -26,12 +26,8 @@ def fit_whitener(problem: Problem, task: Task, matrices: np.ndarray, shrinkage: 
     return np.asarray(covariance.whitener(matrices[rows], membership.sum(axis=1), shrinkage))
 
 
-def fit_csp(
-    problem: Problem, task: Task, matrices: np.ndarray, n_filters: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """A task's CSP filters, and their unit directions among the whitened electrodes; each (n_channels, k)."""
-    rows, membership = problem.padded(task.sample(matrices))
-    white, directions = jax.device_get(
-        covariance.common_spatial_patterns(matrices[rows], membership, n_filters)
-    )
-    return white @ directions, directions
+def fit_csp(problem: Problem, task: Task, bands: list[np.ndarray], n_filters: int) -> covariance.Patterns:
+    """A task's common spatial patterns, stacked over the bands."""
+    rows, membership = problem.padded(task.sample(bands[0]))
+    patterns = [covariance.common_spatial_patterns(each[rows], membership, n_filters) for each in bands]
+    return covariance.Patterns(*map(np.stack, zip(*jax.device_get(patterns), strict=True)))

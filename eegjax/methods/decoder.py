@@ -196,7 +196,7 @@ def _fit(
     origin = {"method": method.name, "data": trials.fingerprint(), "seed": seed, "eegjax": __version__}
     origin |= configuration.describe() | {"start": start and decoder_file.content_digest(start)}
     task = Task(configuration.settings, np.arange(len(trials)), seed, len(trials), start)
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack, devices.single_threaded_blas():
         folder = None if out is None else stack.enter_context(claim(out, origin, overwrite))
         journal = None if folder is None else Journal(folder / PROGRESS)
         monitor = Monitor(stack.enter_context(progress_display(method.name, progress)), journal)

@@ -11,22 +11,25 @@ from eegjax.methods.source import Layout, Source
 
 # In square microvolts: far below any live electrode, yet close enough that a dead one is no wild outlier.
 FLOOR = 1e-6
+_SPLIT_BANDS: Spans = ((1, 3), (4, 7), (8, 10), (11, 13), (14, 20), (21, 30), (31, 50))
 GAMMA: Spans = (features.DE_BANDS["gamma"],)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class EntropySettings(Settings):
-    """`bands` in Hz; by default delta to gamma, as far as the sampling rate reaches."""
+    """`bands` in Hz; by default delta to gamma, with alpha and beta each in two if `split_bands` is on."""
 
     bands: Spans = ()
+    split_bands: bool = False
 
-
-def standard_bands(layout: Layout) -> Spans:
-    """Delta to gamma, without what lies above Nyquist or between the bins of a short trial."""
-    top = 0.98 * layout.sfreq / 2
-    return layout.bands or tuple(
-        (low, min(high, top)) for low, high in features.DE_BANDS.values() if low + 2 <= top
-    )
+    def bands_for(self, layout: Layout) -> Spans:
+        """The bands to use. The default ones stop below Nyquist, and are the stored ones for features."""
+        top, usual = 0.98 * layout.sfreq / 2, _SPLIT_BANDS if self.split_bands else features.DE_BANDS.values()
+        return (
+            self.bands
+            or layout.bands
+            or tuple((low, min(high, top)) for low, high in usual if low + 2 <= top)
+        )
 
 
 def _extract(data: np.ndarray, layout: Layout, bands: Spans) -> np.ndarray:
@@ -43,4 +46,4 @@ def _extract(data: np.ndarray, layout: Layout, bands: Spans) -> np.ndarray:
 
 def entropy(settings: EntropySettings, source: Source) -> np.ndarray:
     """(n_trials, n_bands, n_channels), in nats."""
-    return source.features(_extract, settings.bands or standard_bands(source.layout))
+    return source.features(_extract, settings.bands_for(source.layout))

@@ -9,7 +9,7 @@ import numpy as np
 from eegjax import features
 from eegjax.methods.base import Arrays, Problem, Task
 from eegjax.methods.covariances import band_covariances, fit_whitener
-from eegjax.methods.entropy import FLOOR, GAMMA, EntropySettings, entropy, standard_bands
+from eegjax.methods.entropy import FLOOR, GAMMA, EntropySettings, entropy
 from eegjax.methods.network import NetworkMethod, NetworkSettings
 from eegjax.methods.scaling import fit_scaler, standardise_logs
 from eegjax.methods.settings import Count, Spans
@@ -83,7 +83,7 @@ class GridMethod(NetworkMethod):
     def _values(self, settings: GridSettings, source: Source, calibration: Arrays, rows: np.ndarray) -> Rows:
         if "whiteners" not in calibration:
             return Rows(entropy(settings, source), rows)
-        bands, sfreq = settings.bands or standard_bands(source.layout), source.layout.sfreq
+        bands, sfreq = settings.bands_for(source.layout), source.layout.sfreq
         return Rows(source.data, rows, lambda data: _planes(data, sfreq, bands, calibration["whiteners"]))
 
     def calibrate(self, problem: Problem, task: Task) -> Arrays:
@@ -91,7 +91,7 @@ class GridMethod(NetworkMethod):
         _grid_matrix(source.layout)
         task = task.sample(source.data)
         if settings.whiten and source.layout.bands is None:
-            bands = band_covariances(source, settings.bands or standard_bands(source.layout))
+            bands = band_covariances(source, settings.bands_for(source.layout))
             calibration["whiteners"] = np.stack([fit_whitener(problem, task, matrices) for matrices in bands])
         return calibration | fit_scaler(self._values(settings, source, calibration, task.rows)[:])
 
@@ -99,7 +99,7 @@ class GridMethod(NetworkMethod):
         self, settings: GridSettings, source: Source, calibration: Arrays, rows: np.ndarray
     ) -> list[Rows]:
         values, matrix = self._values(settings, source, calibration, rows), _grid_matrix(source.layout)
-        n_views = 1 if settings.fuse else len(settings.bands or standard_bands(source.layout))
+        n_views = 1 if settings.fuse else len(settings.bands_for(source.layout))
 
         def prepare(view: int, block: np.ndarray) -> np.ndarray:
             planes = np.split(standardise_logs(calibration, values.transform(block)), n_views, axis=1)[view]
@@ -117,13 +117,14 @@ class Hcnn(GridMethod):
         "tuned": HcnnSettings(
             **TUNED,
             whiten=True,
+            split_bands=True,
             maps=(16, 16),
             activation="relu",
             learning_rate=5e-3,
             epochs=8,
             steps=300,
-            weight_decay=0.5,
-            input_noise=0.5,
+            weight_decay=5.0,
+            input_dropout=0.3,
             dropout=0.2,
             ensemble=2,
         ),

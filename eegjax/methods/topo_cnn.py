@@ -9,9 +9,11 @@ import numpy as np
 
 from eegjax import features
 from eegjax.errors import InputError
+from eegjax.features.covariance import variance
 from eegjax.methods.base import Arrays, Fitted, Problem, Task
 from eegjax.methods.covariances import band_covariances, fit_csp, fit_whitener
 from eegjax.methods.network import NetworkMethod, NetworkSettings
+from eegjax.methods.pooled_maps import read_at
 from eegjax.methods.scaling import fit_scaler, standardise, standardise_logs
 from eegjax.methods.settings import NAMED_BANDS, Amount, Count, Fraction, Positive, Spans, Whole
 from eegjax.methods.source import Layout, Source
@@ -28,7 +30,7 @@ class TopoSettings(NetworkSettings):
     prefilter: Spans = ((8.0, 30.0),)
     windows: Spans = ()
     bands: Spans = NAMED_BANDS["d"]
-    power: Literal["welch", "morlet"] = "welch"
+    power: Literal["welch", "morlet", "variance"] = "welch"
     n_per_seg: Count = 256
     log: bool = False
     spatial: Literal["none", "whiten", "csp"] = "none"
@@ -80,9 +82,15 @@ def _band_power(
     return np.concatenate(jax.device_get(powers), axis=-1).swapaxes(1, 2)
 
 
+def _covariances(settings: TopoSettings, source: Source) -> list[np.ndarray]:
+    return [
+        band_covariances(source, (band,), (window,))[0] for window, band in branches(settings, source.layout)
+    ]
+
+
 def _powers(settings: TopoSettings, source: Source, calibration: Arrays, rows: np.ndarray) -> Rows:
     """Band power of each electrode, or of each branch's spatially filtered signals: (n, n_branches, k)."""
-    layout = source.layout
+    layout, filters = source.layout, calibration.get("filters")
     arguments = (
         settings.prefilter,
         windows(settings, layout),
@@ -92,18 +100,32 @@ def _powers(settings: TopoSettings, source: Source, calibration: Arrays, rows: n
     )
 
     def compress(power: np.ndarray) -> np.ndarray:
-        return np.log(power + 1e-20) if settings.log else power
+        return np.log(np.maximum(power, 1e-20)) if settings.log else power
 
-    if "filters" not in calibration:
+    def from_covariances(chosen: np.ndarray) -> np.ndarray:
+        weights = (
+            [np.eye(len(layout.ch_names), dtype=np.float32)] * len(covariances)
+            if filters is None
+            else filters
+        )
+        return compress(
+            np.stack(
+                [variance(each[chosen], w) for each, w in zip(covariances, weights, strict=True)], axis=1
+            )
+        )
+
+    def from_filtered_signals(data: np.ndarray) -> np.ndarray:
+        n_branches, n_channels, _ = calibration["filters"].shape
+        signals = calibration["filters"].swapaxes(1, 2).reshape(-1, n_channels) @ data
+        power = map_batches(lambda batch: _band_power(batch, layout, *arguments), signals)
+        return compress(np.einsum("nbbk->nbk", power.reshape(len(data), n_branches, n_branches, -1)))
+
+    if settings.power == "variance":
+        covariances = _covariances(settings, source)
+        return Rows(np.arange(len(source.data)), rows, from_covariances, covariances[0][0].size)
+    if filters is None:
         return Rows(source.features(_band_power, *arguments), rows, compress)
-    n_branches, n_channels, n_filters = calibration["filters"].shape
-    filters = calibration["filters"].swapaxes(1, 2).reshape(-1, n_channels)
-
-    def filtered_power(data: np.ndarray) -> np.ndarray:
-        power = map_batches(lambda signals: _band_power(signals, layout, *arguments), filters @ data)
-        return compress(np.einsum("nbbk->nbk", power.reshape(len(data), n_branches, n_branches, n_filters)))
-
-    return Rows(source.data, rows, filtered_power)
+    return Rows(source.data, rows, from_filtered_signals)
 
 
 class TopoCnn(NetworkMethod):
@@ -116,20 +138,20 @@ class TopoCnn(NetworkMethod):
         "tuned": TopoSettings(
             prefilter=(),
             bands=((8.0, 13.0), (13.0, 30.0), (8.0, 30.0)),
-            n_per_seg=128,
+            power="variance",
             log=True,
             spatial="csp",
             image=(16, 16),
-            hidden=32,
+            hidden=16,
             l1=0.0,
-            l2=1e-2,
+            l2=0.2,
             loss="cross-entropy",
             schedule="cosine",
             learning_rate=5e-3,
             epochs=20,
             steps=150,
             mixup=1.0,
-            input_noise=0.3,
+            input_noise=0.1,
             ensemble=4,
         ),
     }
@@ -154,22 +176,15 @@ class TopoCnn(NetworkMethod):
         settings, source, calibration = task.settings, problem.source_of(task), {}
         basis(source.layout, settings.image)
         if settings.spatial != "none":
-            covariances = [
-                band_covariances(source, (band,), (window,))[0]
-                for window, band in branches(settings, source.layout)
-            ]
+            covariances = _covariances(settings, source)
             if settings.spatial == "whiten":
                 calibration["filters"] = np.stack([fit_whitener(problem, task, each) for each in covariances])
             else:
-                filters, directions = zip(
-                    *(fit_csp(problem, task, each, settings.components) for each in covariances), strict=True
-                )
-                # Each component's power is shared out over the whitened electrodes that it is made of.
-                shares = np.square(directions).swapaxes(1, 2)
-                calibration = {
-                    "filters": np.stack(filters),
-                    "shares": shares / shares.max(axis=-1, keepdims=True),
-                }
+                patterns = fit_csp(problem, task, covariances, settings.components)
+                # A component's power is shared out over the electrodes that it is made of. The sign makes
+                # neighbouring components that speak for one class add up, where they might cancel.
+                shares = (np.square(patterns.directions) * np.sign(patterns.contrast)[:, None]).swapaxes(1, 2)
+                calibration = {"filters": patterns.filters, "shares": shares / np.abs(shares).max()}
         return calibration | fit_scaler(
             _powers(settings, source, calibration, task.sample(source.data).rows)[:]
         )
@@ -187,7 +202,7 @@ class TopoCnn(NetworkMethod):
                 else values
             )
 
-        return [Rows(powers.source, rows, prepare)]
+        return [dataclasses.replace(powers, transform=prepare)]
 
     def initialise(self, jobs: list[Job], calibrations: list[Arrays], monitor: Monitor) -> list[Job]:
         return [
@@ -197,14 +212,14 @@ class TopoCnn(NetworkMethod):
             for job, calibration in zip(jobs, calibrations, strict=True)
         ]
 
-    def relevance(self, fitted: Fitted, layout: Layout, p: float | None = None) -> np.ndarray:
+    def relevance(self, fitted: Fitted, layout: Layout) -> np.ndarray:
         """(n_branches, height / 2, width / 2): the p-norm of each input's row in the hidden layer.
 
         It is averaged over filters and members, and 0 outside the head and where a mask dropped the input.
         """
         network = self.network(fitted.settings, layout)
         weights = np.stack([network.hidden_weights(member["params"]) for member in self.members(fitted)])
-        norms = np.linalg.norm(weights, p or fitted.settings.relevance_norm, axis=-1).mean(axis=(0, 2))
+        norms = np.linalg.norm(weights, fitted.settings.relevance_norm, axis=-1).mean(axis=(0, 2))
         return norms * network.basis.seen * fitted.arrays["calibration"].get("keep", 1)
 
     def narrows(self, settings: TopoSettings) -> bool:
@@ -218,12 +233,9 @@ class TopoCnn(NetworkMethod):
 
     def scalp_maps(self, fitted: Fitted, layout: Layout) -> dict[str, np.ndarray]:
         settings = fitted.settings
-        pixels = np.rint(features.pixel_positions(layout.positions, settings.image)).astype(int) // 2
+        pixels = features.pixel_positions(layout.positions, settings.image)
+        values = read_at(self.relevance(fitted, layout), basis(layout, settings.image).seen, pixels)
         return {
-            f"Relevance {band[0]:g}-{band[1]:g} Hz, {window[0]:g}-{window[1]:g} s": image[
-                pixels[:, 0], pixels[:, 1]
-            ]
-            for (window, band), image in zip(
-                branches(settings, layout), self.relevance(fitted, layout), strict=True
-            )
+            f"Relevance {band[0]:g}-{band[1]:g} Hz, {window[0]:g}-{window[1]:g} s": row
+            for (window, band), row in zip(branches(settings, layout), values, strict=True)
         }

@@ -25,6 +25,14 @@ def use_all_cores(n_cores: int | None = None) -> None:
         notify("JAX has already started, so its devices are fixed. Call eegjax.use_all_cores() first.")
 
 
+def single_threaded_blas() -> Any:
+    """A context in which NumPy and LAPACK use one thread; their idle threads would spin on XLA's cores."""
+    import scipy.linalg  # noqa: F401  (JAX's LAPACK lives in SciPy's BLAS, which must be loaded to be limited.)
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
+
+
 def connect_hosts(
     coordinator: str | None = None,
     n_processes: int | None = None,

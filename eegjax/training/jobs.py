@@ -36,18 +36,22 @@ class Recipe:
 
 @dataclasses.dataclass(frozen=True)
 class Rows:
-    """`transform(source[rows])`, computed only for the examples that are asked for."""
+    """`transform(source[rows])`, computed only for the examples that are asked for.
+
+    It works in blocks. `cost` is how many values one example needs on the way, if more than its row.
+    """
 
     source: Any
     rows: np.ndarray
     transform: Callable[[np.ndarray], np.ndarray] = np.asarray
+    cost: int = 0
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, which: Any) -> np.ndarray:
         rows = self.rows[which]
-        step = max(1, _VALUES_PER_BLOCK // self.source[0].size)
+        step = max(1, _VALUES_PER_BLOCK // (self.cost or self.source[0].size))
         parts = [
             self.transform(self.source[rows[start : start + step]]) for start in range(0, len(rows), step)
         ]

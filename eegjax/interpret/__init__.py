@@ -1,0 +1,20 @@
+"""What a fitted decoder relies on, and how the classes differ."""
+
+from eegjax.interpret.classes import ClassPower, band_power_by_class, class_similarity
+from eegjax.interpret.dropping import SENSORIMOTOR, retrain, welch_t_test
+from eegjax.interpret.embeddings import layer_embeddings
+from eegjax.interpret.weights import Attention, Relevance, attention_importance, relevance_maps
+
+__all__ = [
+    "SENSORIMOTOR",
+    "Attention",
+    "ClassPower",
+    "Relevance",
+    "attention_importance",
+    "band_power_by_class",
+    "class_similarity",
+    "layer_embeddings",
+    "relevance_maps",
+    "retrain",
+    "welch_t_test",
+]

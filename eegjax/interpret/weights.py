@@ -1,0 +1,87 @@
+"""Importance read from a network's weights: attention by channel and region, relevance by band and window."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eegjax.errors import InputError, listing
+from eegjax.methods import Decoder, ra_bilstm, topo_cnn
+from eegjax.methods.pooled_maps import enlarge
+from eegjax.methods.sequences import mixing
+
+_PAPER_IMAGE = (42, 56)
+
+
+def network_of(decoder: Decoder, kind: type, needed: str) -> Any:
+    """The decoder's fitted network of one kind, which may be a member of its blend."""
+    candidates = [decoder._fitted, *decoder._fitted.parts.values()]
+    for fitted in candidates:
+        if isinstance(fitted.method, kind):
+            return fitted
+    held = listing(dict.fromkeys(fitted.method.name for fitted in candidates))
+    raise InputError(f"This needs a decoder with {needed}, and this one holds {held}.")
+
+
+class Attention(NamedTuple):
+    """Sums of absolute gate weights.
+
+    Attributes:
+        weights: The gates themselves, (n_inputs, n_nodes), with directions and members side by side.
+        inputs: Importance of each of the network's inputs, such as `C3-C4`, in the order of `weights`.
+        channels: Importance of each electrode, in the decoder's order.
+        regions: Importance of each nearest-neighbour group of inputs; empty on a cap without positions.
+    """
+
+    weights: np.ndarray
+    inputs: dict[str, float]
+    channels: dict[str, float]
+    regions: dict[tuple[str, ...], float]
+
+
+def attention_importance(decoder: Decoder) -> Attention:
+    """How strongly the attention gate of an `ra-bilstm` decoder reads each channel and region."""
+    fitted, layout = network_of(decoder, ra_bilstm.RaBiLSTM, "ra-bilstm"), decoder._layout
+    names = mixing(layout, fitted.settings.lateralization).names
+    importance = fitted.method.importance(fitted, layout)
+    groups = () if None in layout.places else ra_bilstm.regions(fitted.settings, layout)
+    return Attention(
+        fitted.method.gate_weights(fitted, layout),
+        dict(zip(names, importance.tolist(), strict=True)),
+        dict(zip(layout.ch_names, fitted.scalp_maps(layout)["Attention"].tolist(), strict=True)),
+        {tuple(names[row] for row in group): float(importance[list(group)].sum()) for group in groups},
+    )
+
+
+class Relevance(NamedTuple):
+    """Relevance by band and window.
+
+    Attributes:
+        images: (n_bands, n_windows, 42, 56), nose up and left on the left, 0 outside the head.
+        channels: (n_bands, n_windows, n_channels): the relevance under each of the decoder's electrodes.
+    """
+
+    images: np.ndarray
+    channels: np.ndarray
+    bands: tuple[tuple[float, float], ...]
+    windows: tuple[tuple[float, float], ...]
+
+
+def relevance_maps(decoder: Decoder) -> Relevance:
+    """The p-norm of each input's row in the hidden layer of `topo-cnn`, averaged over filters and enlarged.
+
+    p is the decoder's `relevance_norm`, 2 by default.
+    """
+    fitted, layout = network_of(decoder, topo_cnn.TopoCnn, "topo-cnn"), decoder._layout
+    bands, windows = fitted.settings.bands, topo_cnn.windows(fitted.settings, layout)
+    inside, head = (
+        topo_cnn.basis(layout, fitted.settings.image).seen,
+        topo_cnn.basis(layout, _PAPER_IMAGE).images.any(axis=0),
+    )
+    images = enlarge(fitted.method.relevance(fitted, layout), inside, head)
+    channels = np.stack(list(fitted.scalp_maps(layout).values()))
+    return Relevance(
+        images.reshape(len(windows), len(bands), *_PAPER_IMAGE).swapaxes(0, 1),
+        channels.reshape(len(windows), len(bands), -1).swapaxes(0, 1),
+        bands,
+        windows,
+    )
