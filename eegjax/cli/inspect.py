@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from eegjax.cli.data_options import as_arguments, read_options
-from eegjax.errors import listing
+from eegjax.errors import InputError, listing
 
 if TYPE_CHECKING:
     from eegjax.io.advice import Contents
@@ -32,6 +32,8 @@ def run(args: argparse.Namespace) -> None:
     from eegjax.io.survey import survey
 
     found = survey(args.data, read_options(args))
+    obstacle = _split_obstacle(found.trials)
+    found.problems += filter(None, [obstacle])
     console = Console()
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
@@ -45,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
         console.print(table)
     if found.mistake:
         raise found.mistake
-    for line in _suggestion(found, [str(path) for path in args.data]):
+    for line in _suggestion(found, [str(path) for path in args.data], can_split=not obstacle):
         console.print(Text(_printable(line)), soft_wrap=True)
 
 
@@ -123,24 +125,38 @@ def _trial_rows(trials: Trials) -> Iterator[Row]:
         yield "Groups", ", ".join(f"{trials.group_ids(level).max() + 1} {level}(s)" for level in levels)
 
 
-def _suggestion(found: Survey, paths: list[str]) -> list[str]:
-    """A command that works, or what has to come first."""
+def _has_enough(trials: Trials) -> bool:
     from eegjax.io.advice import ENOUGH_TRIALS
 
+    return sum(count >= ENOUGH_TRIALS for count in Counter(trials.labels.tolist()).values()) > 1
+
+
+def _split_obstacle(trials: Trials | None) -> str | None:
+    """Why `evaluate` would refuse these trials, if it would."""
+    from eegjax.splitting import Dependence, plan
+
+    try:
+        if trials is not None and _has_enough(trials):
+            plan(Dependence(trials))
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _suggestion(found: Survey, paths: list[str], *, can_split: bool) -> list[str]:
+    """A command that works, or what has to come first."""
     if not any(file.scalp for file in found.files):
         return []
     trials, words = found.trials, as_arguments(found.options)
     if any(math.isnan(file.sfreq) for file in found.files):
         lead, words = "Put the sampling rate in place of HZ, then try:", [*words, "--sfreq", "HZ"]
-    elif trials is None:
+    elif trials is None or not can_split:
         lead = "Once the problems are mended, try:"
     elif not trials.labelled and not any(file.classes for file in found.files):
         lead = "List your recordings in a manifest.csv with the columns file, label and subject, then try:"
         paths = ["manifest.csv"]
-    elif sum(count >= ENOUGH_TRIALS for count in Counter(trials.labels.tolist()).values()) < 2:
-        lead = (
-            f"Decoding needs two classes of at least {ENOUGH_TRIALS} trials. With more files like this, try:"
-        )
+    elif not _has_enough(trials):
+        lead = "There are too few trials of two classes to decode. With more files like this, try:"
     else:
         lead = "Try:"
     paths = [f"./{path}" if path.startswith("-") else path for path in paths]

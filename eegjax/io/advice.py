@@ -8,6 +8,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from eegjax.trials import Trials
+
 ENOUGH_TRIALS = 5
 _MOVEMENT = re.compile(r"(?<![a-z])(left|right|hands?|fists?|feet|foot|tongue)(?![a-z])", re.IGNORECASE)
 _DATASET_METHODS = {
@@ -17,6 +21,7 @@ _DATASET_METHODS = {
     "physionet-mi": "topo-cnn",
 }
 _MOST_EVENTS_NAMED = 8
+_SHORTEST_TRIAL = 0.2
 
 
 @dataclass
@@ -67,6 +72,15 @@ def advise(files: Sequence[Contents], given: Mapping[str, Any]) -> tuple[dict[st
     return options | {
         key: value for key, value in given.items() if key != "drop" or "drop" not in options
     }, method
+
+
+def length_without_overlap(trials: Trials) -> float | None:
+    """Seconds to shorten the trials of a single run to, if they overlap: no split could part them soundly."""
+    if trials.onset is None or len(trials) < 2 or trials.group_ids("run").any():
+        return None
+    gap = np.diff(np.sort(trials.onset)).min()
+    length = math.floor(100 * (gap - 1 / trials.sfreq)) / 100
+    return length if length >= _SHORTEST_TRIAL and gap < trials.n_times / trials.sfreq else None
 
 
 def _cutting(files: Sequence[Contents], given: Mapping[str, Any]) -> tuple[dict[str, Any], str]:

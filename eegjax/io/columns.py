@@ -86,8 +86,15 @@ def _head(text: TextFile) -> list[str]:
 def _is_numeric(cells: Sequence[str]) -> bool:
     """Whether a row holds numbers: a third of it is enough, beside times, names and labels."""
     filled = [cell for cell in cells[:64] if not is_missing(cell)]
-    count = sum(bool(readings(cell)) for cell in filled)
-    return count > 0 and 3 * count >= len(filled) and not cells[0].startswith(("#", "%"))
+    numbers = [cell for cell in filled if readings(cell)]
+    # Channels that are only numbered, as pandas names them by default, make a header.
+    counts_up = any(numbers == [str(first + n) for n in range(max(3, len(numbers)))] for first in (0, 1))
+    return bool(numbers) and 3 * len(numbers) >= len(filled) and not counts_up and not _is_comment(cells[0])
+
+
+def _is_comment(first_cell: str) -> bool:
+    """A spreadsheet's `#N/A` and `#DIV/0!` are cells, not comments."""
+    return first_cell.startswith(("#", "%")) and not re.fullmatch(r"#N/A|#[A-Z/0]+[!?]", first_cell)
 
 
 def _layout(head: list[str]) -> tuple[str, int, int]:
@@ -146,7 +153,7 @@ def _whole_rows(
     """Rows padded to `width`. Short ones are allowed only at the end, where a recording was cut off."""
     short: list[tuple[int, int]] = []
     for line, cells in rows:
-        if cells[0].startswith(("#", "%")) and not any(map(readings, cells[1:])):
+        if _is_comment(cells[0]) and not any(map(readings, cells[1:])):
             continue
         if len(cells) < least or (least > 2 and not "".join(cells[1:]).strip() and not readings(cells[0])):
             short.append((line, len(trimmed(cells))))

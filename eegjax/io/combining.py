@@ -95,6 +95,14 @@ def concatenate(parts: Sequence[Part]) -> Trials:
     if len(parts) == 1:
         return first
     ch_names = _shared_channels(parts)
+    positions = first.positions[first.channel_rows(ch_names)]
+    for source, trials in parts[1:]:
+        if not np.allclose(
+            trials.positions[trials.channel_rows(ch_names)], positions, atol=0.02, equal_nan=True
+        ):
+            source.notes.append(
+                f"Its electrodes lie elsewhere; the positions of {parts[0][0].name} were used."
+            )
     if any(trials.onset is not None for _, trials in parts):
         for _, trials in parts:
             give_onsets(trials)
@@ -112,7 +120,7 @@ def concatenate(parts: Sequence[Part]) -> Trials:
     return first.replace(
         data=data,
         ch_names=ch_names,
-        positions=first.positions[first.channel_rows(ch_names)],
+        positions=positions,
         dataset=first.dataset if len({trials.dataset for _, trials in parts}) == 1 else "",
         notes=list(dict.fromkeys(note for _, trials in parts for note in trials.notes)),
         **{key: _joined([getattr(trials, key) for _, trials in parts]) for key in keys},

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegjax import validation
 from eegjax.errors import InputError, listing
-from eegjax.io.advice import Contents, advise
+from eegjax.io.advice import Contents, advise, length_without_overlap
 from eegjax.io.channels import select_channels
 from eegjax.io.labelling import choose_events
 from eegjax.io.opening import open_source
@@ -65,6 +65,10 @@ def survey(paths: Any, given: Mapping[str, Any]) -> Survey:
         if not isinstance(error, Companion) and not (source.found and isinstance(error, Unrecognised))
     ]
     _try_reading(paths, given, result)
+    advised = "tmax" in result.options.keys() - given.keys()
+    if advised and result.trials is not None and (length := length_without_overlap(result.trials)):
+        result.options["tmax"] = round(result.options["tmin"] + length, 3)
+        _try_reading(paths, given, result)
     if result.trials is not None:
         result.problems += _problems(result.trials)
     result.problems = list(dict.fromkeys(result.problems))

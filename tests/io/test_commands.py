@@ -12,6 +12,7 @@ import pytest
 from eegjax import InputError, read
 from eegjax.cli import inspect
 from eegjax.cli.data_options import add_data_options, as_arguments, read_data, read_options
+from eegjax.splitting import Dependence, plan
 
 
 def parse(*words):
@@ -75,12 +76,20 @@ def test_importing_the_options_loads_nothing_heavy():
 )
 def test_the_suggested_command_reads_the_data(write, shown, names, duration, method):
     events = [(2 * row, names[row % 2]) for row in range(4)]
-    for run in range(3):
-        write.edf(f"my study/S1R{run}.edf", events=events, duration=duration)
+    for run, noise in enumerate(np.random.default_rng(1).normal(0, 20, (3, 3, 1000))):
+        write.edf(f"my study/S1R{run}.edf", signal=noise, events=events, duration=duration)
     output = shown(write.folder / "my study")
     assert all(text in output for text in ("C3, Cz, C4", "100 Hz", "µV", f"{names[0]} (6)", "\nTry:"))
     args = suggested(output)
     assert (args.method, len(read_data(args).classes)) == (method, 2)
+
+
+def test_the_suggestion_has_a_sound_split_or_says_that_there_is_none(write, shown):
+    path = write.edf(events=[(row / 2, "ab"[row % 2]) for row in range(18)])
+    assert plan(Dependence(read_data(suggested(shown(path))))).split == "segment"
+    output = shown(path, "--tmax", 1)
+    assert "No sound split" in output
+    assert "\nTry:" not in output
 
 
 def test_the_suggestion_mends_mixed_rates_and_channels(write, shown):

@@ -175,3 +175,9 @@ def test_bad_paths(write):
     for message, path in cases.items():
         with pytest.raises(InputError, match=message):
             read(path)
+
+
+def test_files_whose_electrodes_lie_elsewhere_are_named(write):
+    trials = read([write.npz(positions=np.eye(3)), write.npz("b.npz", positions=-np.eye(3))])
+    np.testing.assert_array_equal(trials.positions, np.eye(3))
+    assert any(note.startswith("b.npz: Its electrodes lie elsewhere") for note in trials.notes)

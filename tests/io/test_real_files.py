@@ -6,7 +6,7 @@ import mne
 import numpy as np
 import pytest
 
-from eegjax import InputError, read
+from eegjax import InputError, evaluate, read
 from eegjax.cli import inspect
 
 # Channels and rate; then what the file lacks for decoding, if anything.
@@ -56,3 +56,12 @@ def test_motor_trials_equal_mne_epochs(real_data):
     np.testing.assert_allclose(trials.data, 1e6 * epochs.get_data(verbose=False)[..., :480], atol=1e-3)
     assert (trials.labels == "left").tolist() == (epochs.events[:, 2] == epochs.event_id["T1"]).tolist()
     assert (set(trials.subject), set(trials.run), trials.dataset) == ({2}, {4}, "physionet-mi")
+
+
+def test_muse_faces_and_houses_are_decoded_above_chance_by_run(real_data):
+    options = {"tmin": 0, "tmax": 0.8, "fmin": 1, "fmax": 30, "reject": 75}
+    trials = read(real_data / "muse_n170", events={1: "house", 2: "face"}, **options)
+    assert (trials.ch_names, set(trials.run)) == (["TP9", "AF7", "AF8", "TP10"], set(range(1, 7)))
+    # With over 1,100 balanced trials, chance has a standard deviation of 1.5 points.
+    assert len(trials) > 1100
+    assert evaluate("erp-lda", trials, split="run").accuracy > 0.6

@@ -33,6 +33,7 @@ VARIANTS = {
     "empty markers": lambda text: text.replace(",0\n", ",\n"),
     "true minus": lambda text: text.replace("-", "\u2212"),
     "a lost time stamp": lambda text: text.replace("\n0.0,", "\n,").replace("\n0.5,", "\nNaN,"),
+    "a spreadsheet's error": lambda text: text.replace("\n0.0,", "\n#DIV/0!,"),
     "row numbers": lambda text: "".join(f"{n or ''},{line}" for n, line in enumerate(text.splitlines(True))),
     "cut off": lambda text: text[:-12],
 }
@@ -102,6 +103,12 @@ def test_channels_in_rows_are_recognised(write, names):
     text = "\n".join(name + ",".join(map(str, row)) for name, row in zip(names, write.signal, strict=True))
     with pytest.raises(InputError, match="axes look swapped"):
         read(write.text("a.csv", text), sfreq=100)
+
+
+def test_numbered_channels_are_a_header_not_a_sample(write):
+    path = write.table("a.csv", dict(zip("012", write.signal, strict=True)))
+    trials = read(path, sfreq=100, window=10, require_labels=False)
+    np.testing.assert_array_equal(trials.data[0], write.signal)
 
 
 def test_a_table_without_header_or_rate(write):

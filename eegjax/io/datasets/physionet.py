@@ -41,7 +41,7 @@ def with_classes(recording: Recording, source: Source, options: Options) -> Reco
         codes = {name: [code] for code, name in meanings.items()}
         events = dataclasses.replace(events, names=names, aliases=codes, optional=frozenset({"rest"}))
         source.notes.append("Named T1 and T2 by run and left out rest; --events can ask for T0 or rest.")
-    tmax = None if options.window else _TRIAL_SECONDS
+    tmax = None if options.window or source.label is not None else _TRIAL_SECONDS
     return dataclasses.replace(recording, events={"annotations": events}, dataset=NAME, tmax=tmax)
 
 
