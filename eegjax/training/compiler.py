@@ -1,6 +1,7 @@
 """Options for XLA's CPU compiler. They are passed for each function, so no global setting changes."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -24,3 +25,10 @@ def cpu_options(hasty: bool) -> dict[str, Any]:
     except jax.errors.JaxRuntimeError:
         return cpu_options(False) if hasty else {}
     return options
+
+
+@functools.cache
+def hastily(function: Callable[..., Any], *static_argnames: str) -> Any:
+    """`jax.jit` for work that is over sooner than its compilation. It cannot be nested in another `jit`."""
+    options = cpu_options(True) if jax.default_backend() == "cpu" else None
+    return jax.jit(function, static_argnames=static_argnames, compiler_options=options)

@@ -18,6 +18,8 @@ RESIDENT_BYTES = 256 * 2**20
 _GROUP_BYTES = 2 * 2**30
 _VALUES_PER_CALL = 2**24
 _MOST_STEPS_PER_CALL = 256
+# Every call maps its working memory afresh, which costs a tenth of a large step.
+_FEWEST_RESIDENT_STEPS = 4
 _HEAVY_BATCH_VALUES = 2**20
 _FEWEST_EXAMPLES_PER_SHARD = 32
 # A training that reads fewer values than this, with so small a model, is over sooner than its compilation.
@@ -77,7 +79,9 @@ def place(jobs: Sequence[Job], input_shape: tuple[int, ...], state_bytes: int) -
     width = shards * n_slices * slice_size
     length = max(1, min(_MOST_STEPS_PER_CALL, _VALUES_PER_CALL // (width * row_values)))
     streamed = 4 * capacity * row_values > RESIDENT_BYTES
-    if streamed:
+    if not streamed:
+        length = max(length, _FEWEST_RESIDENT_STEPS)
+    else:
         # Mixup partners are the previous rows of an epoch's order, which adds at most one row a step.
         capacity = min(capacity, length * (width + 1) + 1)
 
