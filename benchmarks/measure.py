@@ -130,7 +130,7 @@ def scaling(workload: Workload) -> dict[str, Any]:
 
 def measure(workload: Workload, peak_flops: float, with_scaling: bool = True) -> dict[str, Any]:
     """Everything that the results hold about one workload."""
-    result = {"work": workload.work, "standard": workload.standard_name} | _compare(workload)
+    result: dict[str, Any] = {"work": workload.work, "standard": workload.standard_name} | _compare(workload)
     ours = result["eegjax_s"]
     result["speedup"] = {"standard": result["standard_s"] / ours, "best": result["best_peer_s"] / ours}
     result["target"] = dict(zip(("standard", "best"), workload.targets, strict=True))

@@ -18,6 +18,7 @@ from benchmarks.workload import Contender, Size
 _SPAWN = multiprocessing.get_context("spawn")
 # Idle thread pools spin for a while before they sleep, and would slow whoever runs next.
 _SETTLING_S = 0.1
+_PATIENCE_S = 10
 
 
 class ContenderFailed(RuntimeError):
@@ -122,8 +123,10 @@ class Team(contextlib.AbstractContextManager):
     def close(self) -> None:
         """End the processes. The measurements stay."""
         for process, pipe in self._members:
+            with contextlib.suppress(OSError):
+                pipe.send(None)
+            process.join(_PATIENCE_S)
             process.kill()
-            process.join()
             pipe.close()
 
     def __exit__(self, *_: object) -> None:

@@ -34,7 +34,7 @@ def _remember(
     share = n / jnp.maximum(count, 1e-9)
     module.put_variable("batch_stats", f"{name}_count", count)
     for key, value in batch.items():
-        old = module.get_variable("batch_stats", f"{name}_{key}")
+        old: jax.Array = module.get_variable("batch_stats", f"{name}_{key}")
         module.put_variable("batch_stats", f"{name}_{key}", old + share * (value - old))
 
 

@@ -13,6 +13,8 @@ from eegjax.models.noise import dropout
 from eegjax.models.recurrence import Cell, recur
 
 Params = Mapping[str, jax.Array]
+# What one core keeps for the backward pass, 96 MB: six values for each unit, direction and time step.
+_RECORDED_VALUES = 24 * 10**6
 
 
 def _cell_params(name: str, directions: int, n_inputs: int, hidden: int) -> dict[str, Uniform]:
@@ -54,15 +56,17 @@ def _head(network: Any, params: Params, encoded: tuple, noise: Any) -> tuple[jax
     return layer("output", description), {"description": description}
 
 
-def _micro_batch(input_shape: Shape) -> int | None:
-    return 44 if input_shape[0] > 64 else None
+def _micro_batch(n_times: int, values_per_step: int) -> int:
+    """Enough examples for efficient products, but few enough that a step's arrays stay in the cache."""
+    return min(64, max(8, _RECORDED_VALUES // (n_times * values_per_step)))
 
 
 class BiLSTM(Network):
     """Stacked LSTM layers on (batch, n_times, n_inputs), a sigmoid description and a dense output.
 
     `readout` is `final` for each direction's final state, `last` for the last time step, or `all` for
-    every time step. `description` is the width of the sigmoid layer, 0 for none.
+    every time step. `description` is the width of the sigmoid layer, 0 for none. `form` is `cpu` or
+    `accelerator` to force that formulation of the recurrence; `auto` goes by JAX's backend.
     """
 
     n_classes: int
@@ -94,9 +98,9 @@ class BiLSTM(Network):
         return _head(self, params, (x, final), noise)
 
     @nn.nowrap
-    def micro_batch(self, input_shape: Shape) -> int | None:
-        """How many examples a CPU should differentiate at once; None for the whole batch."""
-        return _micro_batch(input_shape)
+    def micro_batch(self, input_shape: Shape) -> int:
+        """How many examples a CPU should differentiate at once."""
+        return _micro_batch(input_shape[0], 6 * self.hidden * (1 + self.bidirectional) * self.n_layers)
 
 
 class AttentionalBiLSTM(Network):
@@ -161,6 +165,6 @@ class AttentionalBiLSTM(Network):
         return _head(self, params, encoded, noise)
 
     @nn.nowrap
-    def micro_batch(self, input_shape: Shape) -> int | None:
-        """How many examples a CPU should differentiate at once; None for the whole batch."""
-        return _micro_batch(input_shape)
+    def micro_batch(self, input_shape: Shape) -> int:
+        """How many examples a CPU should differentiate at once."""
+        return _micro_batch(input_shape[0], 2 * (6 * self.hidden + self.gate_nodes))

@@ -49,6 +49,6 @@ def recur(cell: Cell, gate: Cell | None, x: jax.Array, dtype: str, cpu: bool) ->
     reads the last one's outputs as they lie.
     """
     # sigmoid(z) = (1 + tanh(z / 2)) / 2: with the halves in the weights, one tanh serves all four gates.
-    halves = np.repeat(np.float32([0.5, 0.5, 1, 0.5]), cell.recurrent.shape[1])
+    halves = np.repeat(np.array([0.5, 0.5, 1, 0.5], np.float32), cell.recurrent.shape[1])
     kernels = Kernels(cell.stacked() * halves[None, None], None if gate is None else gate.stacked())
     return (in_turn if cpu else _together)(kernels, x, dtype)

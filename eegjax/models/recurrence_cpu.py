@@ -25,7 +25,7 @@ class Kernels(NamedTuple):
 class _Tape(NamedTuple):
     """What the backward pass reads, each (directions, n_times, batch, width)."""
 
-    h: jax.Array
+    h: Any
     c: Any = None
     z: Any = None
     attended: Any = None

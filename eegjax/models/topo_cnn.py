@@ -45,12 +45,12 @@ class Basis:
     def seen(self) -> np.ndarray:
         """Which pooled pixels any electrode reaches."""
         blocks = np.lib.stride_tricks.sliding_window_view(np.pad(self.images.any(axis=0), 1), (4, 4))
-        return blocks[::2, ::2].any(axis=(2, 3))
+        return blocks[::2, ::2].max(axis=(2, 3))
 
     @functools.cached_property
     def margins(self) -> tuple[int, int]:
         """How many pooled columns to the left and to the right of the head no electrode reaches."""
-        used = self.seen.any(axis=0)
+        used = self.seen.max(axis=0)
         return int(used.argmax()), int(used[::-1].argmax())
 
     @functools.cached_property

@@ -10,7 +10,8 @@ import numpy as np
 _ALWAYS = {
     # Keeps the barriers of `models.network.settled` until after fusion.
     "xla_disable_hlo_passes": "cse_barrier_expander",
-    "xla_cpu_prefer_vector_width": 512,
+    # Each core has a model of its own, so a small working set is worth more than concurrent kernels.
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
 }
 # These compile in under half the time, to code that is about a sixth slower.
 _HASTY = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}

@@ -203,8 +203,7 @@ BY_MODEL = PartitionSpec("models")
 BY_MODEL_AND_EXAMPLE = PartitionSpec("models", None, "batch")
 
 
-@functools.lru_cache(maxsize=64)
-def compile_steps(program: Program, mesh: Mesh) -> Any:
+def sharded_steps(program: Program, mesh: Mesh) -> Any:
     """`run_steps` over a leading axis of models: sharded over devices, and vmapped within each."""
 
     def on_device(*stacked: Any) -> Any:
@@ -214,6 +213,15 @@ def compile_steps(program: Program, mesh: Mesh) -> Any:
         return jax.tree.map(lambda leaf: leaf[None], run(*jax.tree.map(lambda leaf: leaf[0], stacked)))
 
     specs = (BY_MODEL, BY_MODEL, BY_MODEL, BY_MODEL_AND_EXAMPLE)
-    sharded = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=BY_MODEL, check_vma=False)
+    return jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=BY_MODEL, check_vma=False)
+
+
+@functools.lru_cache(maxsize=64)
+def compile_steps(program: Program, mesh: Mesh) -> Any:
+    """`sharded_steps`, jitted; it consumes the state that it is given."""
     on_cpu = mesh.devices.flat[0].platform == "cpu"
-    return jax.jit(sharded, donate_argnums=0, compiler_options=cpu_options(program.hasty) if on_cpu else None)
+    return jax.jit(
+        sharded_steps(program, mesh),
+        donate_argnums=0,
+        compiler_options=cpu_options(program.hasty) if on_cpu else None,
+    )

@@ -1,0 +1,80 @@
+"""The compiled step: that it lowers for accelerators, and that slicing a batch changes nothing."""
+
+import dataclasses
+
+import jax
+import numpy as np
+import pytest
+
+from eegjax.models import HCNN, AttentionalBiLSTM, Basis, BiLSTM, TopoCNN
+from eegjax.training import Job, Recipe, compiler, train
+from eegjax.training.devices import make_mesh
+from eegjax.training.jobs import draw_batches
+from eegjax.training.placement import place
+from eegjax.training.step import Examples, Program, Rates, initial_state, sharded_steps
+
+GROUPS = ((0, 2), (1,))
+NETWORKS = {
+    "hcnn": (HCNN(2, dropout=0.1), (8, 9, 2)),
+    "topo-cnn": (TopoCNN(2, Basis(np.random.default_rng(0).normal(size=(3, 4, 6))), 5, dropout=0.1), (2, 3)),
+    "region-bilstm": (BiLSTM(2, 4, description=3, dropout=0.1), (5, 3)),
+    **{gate: (AttentionalBiLSTM(2, 4, gate, 3, GROUPS), (5, 3)) for gate in ("soft", "hard", "hard-shared")},
+}
+AUGMENTED = Recipe(batch_size=8, steps=4, schedule="cosine", mixup=1, input_noise=0.1, weight_decay=0.1)
+
+
+def job_for(network, shape, recipe, n_examples=14):
+    rng = np.random.default_rng(0)
+    inputs = rng.normal(size=(n_examples, *shape)).astype(np.float32)
+    return Job(network, recipe, inputs, rng.integers(2, size=n_examples), seed=0)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "bfloat16"])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_every_train_step_lowers_for_cuda_and_tpu(name, dtype, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    network, shape = NETWORKS[name]
+    recipe = dataclasses.replace(AUGMENTED, l1=0.1 * hasattr(network, "penalized"))
+    job = job_for(network.clone(dtype=dtype), shape, recipe)
+    program = Program.of(job.network, recipe)
+    state = initial_state(program, network.initial(np.random.default_rng(0), shape))
+    one = (state, Rates.of(job), Examples(job.inputs, np.int32(job.targets)), draw_batches(job, 0, 4, 8))
+    stacked = jax.tree.map(lambda leaf: np.stack([leaf] * 2 * jax.device_count()), one)
+
+    steps = jax.jit(sharded_steps(program, make_mesh(1)))
+    text = jax.export.export(steps, platforms=["cuda", "tpu"])(*stacked).mlir_module()
+    assert "dot_general" in text
+    assert ("bf16" in text) == (dtype == "bfloat16")
+    assert "optimization_barrier" not in text
+
+
+@pytest.mark.parametrize("name", ["topo-cnn", "soft"])
+def test_sharding_slicing_and_vmapping_give_the_same_model(name, monkeypatch):
+    network, shape = NETWORKS[name]
+    recipe = dataclasses.replace(AUGMENTED, optimizer="sgd", learning_rate=0.1)
+    (whole,) = train([job_for(network, shape, recipe)])
+    monkeypatch.setattr(AttentionalBiLSTM, "micro_batch", lambda *_: 3)
+    (sliced,) = train([job_for(network, shape, dataclasses.replace(recipe, batch_shards=2, together=2))])
+    jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=1e-5), whole, sliced)
+
+
+def test_hcnn_learns_with_the_papers_recipe():
+    recipe = Recipe(optimizer="sgd", loss="sigmoid-squared", learning_rate=1, batch_size=50, steps=400)
+    job = job_for(HCNN(2), (8, 9, 1), recipe, n_examples=500)
+    job.inputs[:, 3, 2:5] += job.targets[:, None, None] * 2 - 1
+    (trained,) = train([job])
+    assert trained.curve[-1] < 0.3 * trained.curve[0]
+
+
+def test_only_brief_trainings_compile_hastily():
+    def hasty(steps):
+        return place([job_for(*NETWORKS["hcnn"], Recipe(steps=steps))], (8, 9, 2), 10**4).program.hasty
+
+    assert hasty(100)
+    assert not hasty(100_000)
+
+
+def test_options_that_xla_refuses_are_left_out(monkeypatch):
+    accepted = compiler.cpu_options(False)
+    monkeypatch.setattr(compiler, "_HASTY", {"xla_no_such_option": True})
+    assert compiler.cpu_options.__wrapped__(True) == accepted != {}
