@@ -162,4 +162,4 @@ if __name__ == "__main__":
     parser.add_argument("results", type=Path, metavar="FILE.json")
     measured = json.loads(parser.parse_args().results.read_text())
     PAGE.write_text(fill(PAGE.read_text(), measured))
-    chart(measured).savefig(PAGE.with_suffix(".png"), dpi=120)
+    chart(measured).savefig(PAGE.parent / "images" / "speed.png", dpi=120)

@@ -11,7 +11,7 @@ from benchmarks.machine import torch_device
 from benchmarks.workers import ContenderFailed, Team
 from benchmarks.workload import Contender, Size, Workload
 
-_ROUND_BUDGET_S = 25
+_ROUND_BUDGET_S = 18
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 9
 _GROWTH = 10
 # Timings vary by about this much, so only growth beyond it counts as faster than the work.
@@ -118,7 +118,7 @@ def scaling(workload: Workload) -> dict[str, Any]:
 
     def cost(size: Size) -> tuple[float, float]:
         with Team(workload.eegjax, size, all_devices=True) as team:
-            return min(team.time() for _ in range(3)) * team.repeats, max(team.grown_bytes, _SMALLEST_MEMORY)
+            return min(team.time() for _ in range(2)) * team.repeats, max(team.grown_bytes, _SMALLEST_MEMORY)
 
     base, growth = cost(workload.scaling) if workload.scaled else (), {}
     for axis in workload.scaled:

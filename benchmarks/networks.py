@@ -41,7 +41,7 @@ class Setup:
 
 _SGD = {"optimizer": "sgd", "loss": "sigmoid-squared", "learning_rate": 1.0}
 _PENALTIES = {"loss": "softmax-squared", "l1": 1e-3, "l2": 1e-3}
-HCNN = Setup("hcnn", 20, 3, 50, 2550, (8, 9, 1), (1, 20, 20), 15, 20, _SGD)
+HCNN = Setup("hcnn", 20, 3, 50, 2550, (8, 9, 1), (1, 20, 20), 12, 20, _SGD)
 TOPO = Setup("topo-cnn", 10, 2, 32, 256, (4, 22), (4, 42, 56), 12, 10, _PENALTIES)
 REGION = Setup("region-bilstm", 1, 40, 440, 440, (440, 68), (440, 68), 2, 1)
 ATTENTION = dataclasses.replace(REGION, name="ra-bilstm", epochs=3)
@@ -176,7 +176,7 @@ _TOPO_WORK = 4 * 44 * 46 * 22 + 8 * 21 * 22 * (36 + 9) + 3 * 4704 * 100 + 3 * 10
 _REGION_WORK = 2 * 440 * 272 * (2 * 68 + 3 * 68 + 3 * 204)
 _ATTENTION_WORK = 2 * 440 * (68 * (2 * 68 + 3 * 68) + 3 * 272 * 136)
 _GROUPED = Tricks(channels_last=True, batched=True, pool_first=True, direct_penalty=True, per_core=True)
-_SEQUENCE_SCALING = Size(trials=0.2, samples=0.125)
+_SEQUENCE_SCALING = Size(trials=0.2, samples=0.1)
 
 WORKLOADS = {
     "hcnn": _workload(
