@@ -96,7 +96,6 @@ def _torch(setup: Setup, tricks: Tricks, size: Size) -> Job:
 
     torch.manual_seed(0)
     torch.set_flush_denormal(tricks.fused)
-    torch.backends.mkldnn.enabled = not tricks.native
     n_networks = max(1, setup.n_networks // size.processes)
     batch = setup.batch // size.processes if setup.n_networks == 1 else setup.batch
     inputs, targets = (

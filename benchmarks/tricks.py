@@ -10,7 +10,6 @@ class Tricks:
     Attributes:
         batched: One grouped convolution for all branches, or one product for both directions.
         pool_first: Pooling comes before the activation, which gives the same values.
-        native: PyTorch's own convolutions in place of oneDNN's.
         direct_penalty: The penalties' gradient is added in place, not derived.
         fused: A fused optimiser, and denormals flushed to zero.
     """
@@ -18,7 +17,6 @@ class Tricks:
     channels_last: bool = False
     batched: bool = False
     pool_first: bool = False
-    native: bool = False
     direct_penalty: bool = False
     micro_batch: int = 0
     vmap: bool = False
@@ -31,7 +29,6 @@ class Tricks:
             "channels_last": "channels-last",
             "batched": "batched products",
             "pool_first": "pooling first",
-            "native": "oneDNN off",
             "direct_penalty": "in-place penalty",
             "micro_batch": f"micro-batches of {self.micro_batch}",
             "vmap": "vmap",

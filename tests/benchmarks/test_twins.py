@@ -20,10 +20,10 @@ REGION, ATTENTION = (dataclasses.replace(s, shape=(12, 68)) for s in (networks.R
 SETUPS = {setup.name: setup for setup in (networks.HCNN, networks.TOPO, REGION, ATTENTION)}
 CASES = [
     *[(name, Tricks()) for name in SETUPS],
-    ("hcnn", Tricks(channels_last=True, fused=True)),
+    ("hcnn", Tricks(channels_last=True, pool_first=True, fused=True)),
     ("hcnn", Tricks(vmap=True)),
     ("topo-cnn", Tricks(channels_last=True, batched=True, direct_penalty=True, fused=True)),
-    ("topo-cnn", Tricks(batched=True, vmap=True)),
+    ("topo-cnn", Tricks(batched=True, pool_first=True, vmap=True)),
     ("region-bilstm", Tricks(micro_batch=3)),
     ("ra-bilstm", Tricks(batched=True, micro_batch=3)),
 ]
