@@ -35,6 +35,7 @@ class Trials:
         tmin: Time of the first sample relative to the event, in seconds.
         bands: (n_bands, 2) in Hz, if the last axis holds differential entropy by band, not samples.
         dataset: The name of a known data set, or `simulated`.
+        filters: The filters that `read` applied before cutting, as in `fmin=1 fmax=30`.
         notes: What was done to the data while reading it; repeated in every result.
         unit: `uV`, `mV`, `V`, or `auto` to tell volts from microvolts by their size.
     """
@@ -56,6 +57,7 @@ class Trials:
         tmin: float = 0.0,
         bands: Any = None,
         dataset: str = "",
+        filters: str = "",
         notes: Sequence[str] = (),
         unit: str = "auto",
     ) -> None:
@@ -66,7 +68,7 @@ class Trials:
         self.sfreq = validation.sampling_rate(sfreq)
         self.data = validation.signal_array(data, self.ch_names)
         n_trials, n_channels, n_times = self.data.shape
-        self.bands = None if bands is None else np.asarray(bands, dtype=float)
+        self.bands = None if bands is None else validation.real_numbers("bands", bands)
         if self.bands is None:
             self.data = validation.in_microvolts(self.data, str(unit))
         elif self.bands.shape != (n_times, 2):
@@ -90,7 +92,7 @@ class Trials:
             else validation.unit_positions(positions, n_channels)
         )
         self.tmin = float(tmin)
-        self.dataset = str(dataset)
+        self.dataset, self.filters = str(dataset), str(filters)
         self.notes = tuple(str(note) for note in notes)
 
     @classmethod

@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 REQUIRED_KEYS = ("data", "labels", "sfreq", "ch_names")
 OPTIONAL_KEYS = (
     *("subject", "session", "run", "segment", "recording", "onset"),
-    *("positions", "tmin", "bands", "dataset", "notes", "unit"),
+    *("positions", "tmin", "bands", "dataset", "filters", "notes", "unit"),
 )
 MAP_ABOVE_BYTES = 256 * 2**20
 MAX_DATA_BYTES = 2**40

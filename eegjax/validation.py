@@ -96,9 +96,17 @@ def sampling_rate(sfreq: Any) -> float:
     return float(array.item())
 
 
+def real_numbers(name: str, values: Any) -> np.ndarray:
+    """An array of float64."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be real numbers, got {array.dtype}.")
+    return array.astype(float)
+
+
 def unit_positions(places: Any, n_channels: int) -> np.ndarray:
     """Check positions and put them on the unit sphere; a row of zeros or NaN means no position."""
-    array = np.asarray(places, dtype=float)
+    array = real_numbers("positions", places)
     if array.shape != (n_channels, 3):
         raise InputError(
             f"positions must have shape ({n_channels}, 3), one row a channel, got {array.shape}."

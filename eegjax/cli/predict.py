@@ -1,6 +1,7 @@
 """`eegjax predict`."""
 
 import argparse
+import contextlib
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ from eegjax.cli.data_options import read_data
 from eegjax.cli.runtime import start_jax
 from eegjax.errors import InputError
 from eegjax.evaluation.csv_text import csv_text
-from eegjax.methods import load
+from eegjax.io.source import Unusable
+from eegjax.methods import Decoder, load
+from eegjax.trials import Trials
 
 
 def _replaceable(path: Path) -> bool:
@@ -19,6 +22,24 @@ def _replaceable(path: Path) -> bool:
         return not path.exists()
     with path.open("rb") as file:
         return file.read(14) in (b"", b"trial,subject,")
+
+
+def _read_like_training(args: argparse.Namespace, decoder: Decoder) -> Trials:
+    """Recordings are filtered and cut as the training trials were, unless flags say otherwise."""
+    if any(path.lower().endswith(".npz") for path in args.data):
+        return read_data(args, require_labels=False)
+    if (args.fmin, args.fmax, args.notch) == (None, None, None):
+        for key, _, value in (item.partition("=") for item in decoder.origin["filters"].split()):
+            setattr(args, key, float(value))
+    duration = decoder.n_times / decoder.sfreq
+    if (args.tmin, args.tmax, args.window) == (None, None, None):
+        if not decoder.origin["windows"]:
+            around_events = vars(args) | {"tmin": decoder.tmin, "tmax": decoder.tmin + duration}
+            # A recording without events cannot be cut around them, and is cut into windows below.
+            with contextlib.suppress(Unusable):
+                return read_data(argparse.Namespace(**around_events))
+        args.window = duration
+    return read_data(args, require_labels=False)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -30,9 +51,7 @@ def run(args: argparse.Namespace) -> None:
         )
     start_jax(args)
     decoder = load(args.model)
-    if args.events and args.tmin is None and args.tmax is None and args.window is None:
-        args.tmin, args.tmax = decoder.tmin, decoder.tmin + decoder.n_times / decoder.sfreq
-    trials = read_data(args, require_labels=False)
+    trials = _read_like_training(args, decoder)
     chances = decoder.predict_proba(trials)
     columns = {"trial": np.arange(len(trials)), "subject": trials.subject}
     columns |= {"label": trials.labels} if trials.labelled else {}

@@ -121,6 +121,7 @@ def concatenate(parts: Sequence[Part]) -> Trials:
         data=data,
         ch_names=ch_names,
         positions=positions,
+        filters=first.filters if len({trials.filters for _, trials in parts}) == 1 else "",
         dataset=first.dataset if len({trials.dataset for _, trials in parts}) == 1 else "",
         notes=list(dict.fromkeys(note for _, trials in parts for note in trials.notes)),
         **{key: _joined([getattr(trials, key) for _, trials in parts]) for key in keys},

@@ -121,6 +121,8 @@ def read_sources(sources: list[Source], options: Options) -> tuple[Trials, list[
         notes.append(
             f"Every trial has the label {trials.classes[0].item()!r}, and decoding needs two classes."
         )
+    applied = [f"{key}={value:g}" for key in ("fmin", "fmax", "notch") if (value := getattr(options, key))]
+    trials.filters = " ".join([*trials.filters.split(), *applied])
     trials.notes = tuple(dict.fromkeys((*trials.notes, *notes)))
     return trials.scalp(), notes
 

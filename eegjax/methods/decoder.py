@@ -32,7 +32,7 @@ class Decoder:
 
     Attributes:
         classes: The labels, in the order of `predict_proba`'s columns.
-        origin: The fingerprint of the training data, and the settings and seed of the fit.
+        origin: The fingerprint and filters of the training data, and the settings and seed of the fit.
     """
 
     def __init__(self, fitted: Fitted, layout: Layout, classes: np.ndarray, origin: dict[str, Any]) -> None:
@@ -89,6 +89,11 @@ class Decoder:
                 raise InputError(
                     f"The decoder was fitted at {layout.sfreq:g} Hz, and the data has {data.sfreq:g} Hz. "
                     f"Resample it while reading (--resample {layout.sfreq:g})."
+                )
+            if data.filters != self.origin["filters"]:
+                notify(
+                    f"The decoder's training trials were filtered with [{self.origin['filters']}] while reading, "
+                    f"and these with [{data.filters}]. Predictions suffer unless the two are filtered alike."
                 )
             samples = data.pick(layout.ch_names).data
         else:
@@ -193,7 +198,14 @@ def _fit(
 ) -> Decoder:
     method, trials, seed = configuration.method, problem.dependence.trials, check_seed(seed)
     configuration.check(problem.source.layout)
-    origin = {"method": method.name, "data": trials.fingerprint(), "seed": seed, "eegjax": __version__}
+    origin = {
+        "method": method.name,
+        "data": trials.fingerprint(),
+        "filters": trials.filters,
+        "seed": seed,
+        "eegjax": __version__,
+    }
+    origin["windows"] = bool(trials.group_ids("segment").max() + 1 < len(trials))
     origin |= configuration.describe() | {"start": start and decoder_file.content_digest(start)}
     task = Task(configuration.settings, np.arange(len(trials)), seed, len(trials), start)
     with contextlib.ExitStack() as stack, devices.single_threaded_blas():

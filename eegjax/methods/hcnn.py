@@ -15,6 +15,7 @@ from eegjax.methods.scaling import fit_scaler, standardise_logs
 from eegjax.methods.settings import Count, Spans
 from eegjax.methods.source import Layout, Source
 from eegjax.models import HCNN
+from eegjax.models.shortcut import ShortcutHCNN
 from eegjax.training import Rows, map_batches
 
 
@@ -32,6 +33,7 @@ class HcnnSettings(GridSettings):
 
     maps: tuple[Count, Count] = (6, 16)
     activation: Literal["sigmoid", "relu"] = "sigmoid"
+    shortcut: bool = False
 
 
 PAPER: dict[str, Any] = {
@@ -118,8 +120,8 @@ class Hcnn(GridMethod):
             **TUNED,
             whiten=True,
             split_bands=True,
-            maps=(16, 16),
             activation="relu",
+            shortcut=True,
             learning_rate=5e-3,
             epochs=8,
             steps=300,
@@ -131,7 +133,8 @@ class Hcnn(GridMethod):
     }
 
     def network(self, settings: HcnnSettings, layout: Layout) -> HCNN:
-        return HCNN(layout.n_classes, settings.maps, settings.activation, settings.dropout, settings.dtype)
+        module = ShortcutHCNN if settings.shortcut else HCNN
+        return module(layout.n_classes, settings.maps, settings.activation, settings.dropout, settings.dtype)
 
     def shape(self, grids: np.ndarray) -> np.ndarray:
         return grids.transpose(0, 2, 3, 1)

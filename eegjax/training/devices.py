@@ -87,7 +87,7 @@ def scatter(trees: list[Any], mesh: Mesh, spec: PartitionSpec) -> Any:
     sharding = NamedSharding(mesh, spec)
 
     def place(*leaves: np.ndarray) -> jax.Array:
-        stacked = np.stack(leaves)
+        stacked = np.stack(leaves) if len(leaves) > 1 else np.asarray(leaves[0])[None]
         return jax.make_array_from_callback(stacked.shape, sharding, stacked.__getitem__)
 
     return jax.tree.map(place, *trees)

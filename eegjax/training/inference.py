@@ -7,11 +7,12 @@ from typing import Any
 import jax
 import numpy as np
 
+from eegjax.training.compiler import hastily
+
 _VALUES_PER_BATCH = 2**21
 _LARGEST_BATCH = 64
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
 def _apply(network: Any, method: str, variables: Any, inputs: jax.Array) -> Any:
     return network.apply(variables, inputs, method=method)
 
@@ -32,7 +33,9 @@ def apply_in_batches(network: Any, variables: Any, inputs: Any, method: str = "_
     """A module method's output for all examples."""
     if len(inputs) > _LARGEST_BATCH:
         variables = jax.device_put(variables)
-    return map_batches(functools.partial(_apply, network, method, variables), inputs)
+    return map_batches(
+        functools.partial(hastily(_apply, "network", "method"), network, method, variables), inputs
+    )
 
 
 def probabilities(logits: np.ndarray, loss: str = "cross-entropy") -> np.ndarray:

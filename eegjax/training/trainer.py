@@ -96,10 +96,12 @@ class _Run:
 
 
 def _examples(job: Job, rows: np.ndarray, capacity: int) -> Examples:
-    padding = capacity - len(rows)
-    inputs = np.asarray(job.inputs[rows], np.float32)
-    inputs = np.pad(inputs, [(0, padding)] + [(0, 0)] * (inputs.ndim - 1))
-    return Examples(inputs, np.pad(job.targets[rows].astype(np.int32), (0, padding)))
+    examples = Examples(np.asarray(job.inputs[rows], np.float32), job.targets[rows].astype(np.int32))
+    if len(rows) == capacity:
+        return examples
+    return Examples(
+        *(np.pad(each, [(0, capacity - len(rows))] + [(0, 0)] * (each.ndim - 1)) for each in examples)
+    )
 
 
 def _stream(job: Job, batches: Batches, capacity: int) -> tuple[Examples, Batches]:
