@@ -15,12 +15,9 @@ from eegjax.trials import GROUPS, Trials
 def _joined(X: Any) -> Any:
     """scikit-learn indexes Epochs one by one, and hands over a list of them."""
     if isinstance(X, list) and X and hasattr(X[0], "get_data"):
-        parts = [Trials.from_mne(X[0]), *(epochs.get_data(verbose="error") for epochs in X)]
-        rows = [X[0].ch_names.index(name) for name in parts[0].ch_names]
-        data = np.concatenate(parts[1:])[:, rows] * 1e6
-        return Trials(
-            data, None, parts[0].sfreq, parts[0].ch_names, positions=parts[0].positions, tmin=parts[0].tmin
-        )
+        first = Trials.from_mne(X[0])
+        data = np.concatenate([epochs.get_data(first.ch_names, verbose="error") for epochs in X]) * 1e6
+        return Trials(data, None, first.sfreq, first.ch_names, positions=first.positions, tmin=first.tmin)
     if isinstance(X, list) and X and isinstance(X[0], Trials):
         columns = {
             key: np.concatenate([getattr(each, key) for each in X])

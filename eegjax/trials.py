@@ -128,8 +128,10 @@ class Trials:
     def load(cls, path: PathLike, *, mmap: bool | None = None) -> Trials:
         """Open a trials file exactly as it was saved. Large files stay on disk unless `mmap` is False."""
         arrays, in_microvolts = trials_file.load(path, mmap)
+        if in_microvolts:
+            arrays["unit"] = "uV"
         try:
-            return cls(**({"unit": "uV"} if in_microvolts else {}) | arrays)
+            return cls(**arrays)
         except (ValueError, TypeError) as error:
             raise InputError(f"{path}: {error}") from error
 
@@ -142,7 +144,8 @@ class Trials:
         kept = {
             key: value for key, value in vars(self).items() if key != "positions" or "ch_names" not in changes
         }
-        return Trials(**{"unit": "uV"} | kept | changes)
+        kept["unit"] = "uV"
+        return Trials(**kept | changes)
 
     def __len__(self) -> int:
         return len(self.data)
@@ -185,7 +188,8 @@ class Trials:
         rows = {electrodes.canonical(name): row for row, name in enumerate(self.ch_names)}
         if missing := [name for name in ch_names if electrodes.canonical(name) not in rows]:
             raise InputError(
-                f"Channels {listing(missing)} are missing from the data, which has {listing(self.ch_names, 70)}."
+                f"Channels {listing(missing)} are missing from the data, "
+                f"which has {listing(self.ch_names, 70)}."
             )
         return [rows[electrodes.canonical(name)] for name in ch_names]
 

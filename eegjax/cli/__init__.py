@@ -43,7 +43,8 @@ def run_guarded(work: Callable[[], None]) -> int:
         return 1
     except OSError as error:
         print(
-            f"eegjax: error: {error}. Check the path, its permissions and the free space; earlier results are intact.",
+            f"eegjax: error: {error}. Check the path, its permissions and the free space; "
+            "earlier results are intact.",
             file=sys.stderr,
         )
         return 2

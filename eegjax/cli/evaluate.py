@@ -54,7 +54,8 @@ def print_results(results: Comparison) -> None:
         print(f"Warning: {warning}")
     for name, result in results.items():
         print(
-            f"{name}: accuracy {result.accuracy:.1%} (95% interval {result.interval[0]:.1%} to {result.interval[1]:.1%}, "
+            f"{name}: accuracy {result.accuracy:.1%} "
+            f"(95% interval {result.interval[0]:.1%} to {result.interval[1]:.1%}, "
             f"by {result.scores['interval_unit']}), chance {result.chance:.1%}, kappa {result.kappa:.2f}"
             + " [LEAKY]"
             * results.leaky

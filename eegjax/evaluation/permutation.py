@@ -23,7 +23,7 @@ def exchangeable_units(trials: Trials) -> tuple[str, np.ndarray, np.ndarray]:
 
 
 def permuted_labels(trials: Trials, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Endless shuffles of the labels between whole units, within each run, session or subject that holds them."""
+    """Endless shuffles of the labels between whole units, each within the group that holds it."""
     _, units, strata = exchangeable_units(trials)
     first = np.unique(units, return_index=True)[1]
     by_stratum, donors = np.argsort(strata[first], kind="stable"), first.copy()

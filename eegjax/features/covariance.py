@@ -67,7 +67,7 @@ def _average(matrices: Any, weights: Any) -> jax.Array:
 
 @jax.jit
 def typical_covariance(matrices: Any, weights: Any) -> jax.Array:
-    """The weighted mean of (n, ..., c, c), each scaled to a mean variance of 1, so that no artefact rules it."""
+    """The weighted mean of (n, ..., c, c), each scaled to unit power so that no artefact rules it."""
     return _average(matrices / (_mean_variance(matrices) + 1e-12), weights)
 
 

@@ -74,7 +74,8 @@ def band_power_by_class(
     entropies, targets = _entropy(trials, band)
     if entropies.shape[1] != 1 or permutations < 1:
         raise InputError(
-            f"Give one band, such as 'gamma' or (32, 70), and at least 1 permutation; got {band!r} and {permutations}."
+            f"Give one band, such as 'gamma' or (32, 70), and at least 1 permutation; "
+            f"got {band!r} and {permutations}."
         )
     values, subjects = entropies[:, 0], trials.group_ids("subject")
     unit = exchangeable_units(trials)[0]

@@ -18,7 +18,7 @@ def _principal_components(values: np.ndarray, n_components: int) -> np.ndarray:
 
 
 def layer_embeddings(decoder: Decoder, trials: Any, n_components: int = 2) -> dict[str, np.ndarray]:
-    """PCA of a network's input and of each named layer, (n_trials, n_components); of an ensemble's first member."""
+    """PCA of the input and of each named layer, (n_trials, n_components), in an ensemble's first network."""
     if n_components < 1:
         raise InputError(f"n_components must be at least 1, got {n_components}.")
     fitted, source = network_of(decoder, NetworkMethod, "a network"), decoder._source(trials)

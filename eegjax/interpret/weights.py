@@ -77,7 +77,7 @@ def relevance_maps(decoder: Decoder) -> Relevance:
         topo_cnn.basis(layout, fitted.settings.image).seen,
         topo_cnn.basis(layout, _PAPER_IMAGE).images.any(axis=0),
     )
-    images = enlarge(fitted.method.relevance(fitted, layout), inside, head)
+    images = enlarge(fitted.method.relevance(fitted, layout), inside, np.asarray(head))
     channels = np.stack(list(fitted.scalp_maps(layout).values()))
     return Relevance(
         images.reshape(len(windows), len(bands), *_PAPER_IMAGE).swapaxes(0, 1),

@@ -138,7 +138,8 @@ class Auto(Method):
         evidence = np.stack([_evidence(chances) for _, chances in validated.values()])
         weights = blend_weights(evidence, problem.targets[validated[best][0]])
         shares = weights * evidence.std(axis=(1, 2)) + 1e-300
-        parts, kept, choices = {}, {}, {}
+        parts, kept = {}, {}
+        choices: dict[str, float] = {}
         for name, weight, share in zip(validated, weights, shares / shares.sum(), strict=True):
             if weight:
                 parts[name] = candidates[name].method.fit(

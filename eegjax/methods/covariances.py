@@ -17,8 +17,10 @@ def _extract(data: np.ndarray, layout: Layout, band: Spans, window: Spans) -> ja
 
 
 def band_covariances(source: Source, bands: Spans, window: Spans = ()) -> list[np.ndarray]:
-    """For each band, OAS covariances (n_trials, n_channels, n_channels); without bands, of the whole signal."""
-    return [source.features(_extract, band, window) for band in [(band,) for band in bands] or [()]]
+    """For each band, OAS covariances (n_trials, c, c); without bands, of the whole signal."""
+    if not bands:
+        return [source.features(_extract, (), window)]
+    return [source.features(_extract, (band,), window) for band in bands]
 
 
 def fit_whitener(problem: Problem, task: Task, matrices: np.ndarray, shrinkage: float = 0.01) -> np.ndarray:

@@ -40,7 +40,7 @@ class Decoder:
         self.classes, self.origin = classes, origin
 
     def __repr__(self) -> str:
-        return f"<Decoder {self.method}: {len(self.classes)} classes, {len(self.ch_names)} channels, {self.sfreq:g} Hz>"
+        return f"<Decoder {self.method}: {len(self.classes)} classes, {len(self.ch_names)} channels>"
 
     @property
     def method(self) -> str:
@@ -92,7 +92,8 @@ class Decoder:
                 )
             if data.filters != self.origin["filters"]:
                 notify(
-                    f"The decoder's training trials were filtered with [{self.origin['filters']}] while reading, "
+                    f"The decoder's training trials were filtered with "
+                    f"[{self.origin['filters']}] while reading, "
                     f"and these with [{data.filters}]. Predictions suffer unless the two are filtered alike."
                 )
             samples = data.pick(layout.ch_names).data
@@ -103,13 +104,14 @@ class Decoder:
             samples = samples if layout.bands else validation.in_microvolts(samples)
         if samples.shape[2] != layout.n_times:
             raise InputError(
-                f"The decoder takes trials of {layout.n_times} samples ({layout.tmin:g} to {layout.tmax:g} s), "
+                f"The decoder takes trials of {layout.n_times} samples "
+                f"({layout.tmin:g} to {layout.tmax:g} s), "
                 f"and these have {samples.shape[2]}. Cut them as the training trials were."
             )
         return Source(samples, layout)
 
     def predict_proba(self, data: Any) -> np.ndarray:
-        """(n_trials, n_classes) for Trials, MNE Epochs, an array of trials, or one (n_channels, n_times) trial.
+        """(n_trials, n_classes) for Trials, MNE Epochs, an array of trials, or one trial's array.
 
         Channels of Trials and Epochs are matched by name, in any order.
         """
@@ -160,7 +162,8 @@ class Decoder:
         trials, known = as_trials(trials), {label: index for index, label in enumerate(self.classes.tolist())}
         if unknown := [label for label in trials.classes.tolist() if label not in known]:
             raise InputError(
-                f"The decoder knows the classes {listing(map(repr, known))}, and not {listing(map(repr, unknown))}."
+                f"The decoder knows the classes {listing(map(repr, known))}, "
+                f"and not {listing(map(repr, unknown))}."
             )
         targets = np.array([known[label] for label in trials.labels.tolist()])
         problem = Problem(self._source(trials), targets, Dependence(trials))

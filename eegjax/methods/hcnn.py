@@ -55,7 +55,7 @@ def _grid_matrix(layout: Layout) -> np.ndarray:
 
 
 def _planes(data: np.ndarray, sfreq: float, bands: Spans, whiteners: np.ndarray) -> np.ndarray:
-    """(n, 2 * n_bands, n_channels): for each band, the entropy of the channels and of the whitened channels."""
+    """(n, 2 * n_bands, n_channels): each band's entropy of the plain and of the whitened channels."""
 
     def entropies(batch: np.ndarray) -> list[Any]:
         white = [

@@ -93,6 +93,6 @@ class RaBiLSTM(RecurrentMethod):
         return fitted.arrays["calibration"] | {"keep": keep}
 
     def scalp_maps(self, fitted: Fitted, layout: Layout) -> dict[str, np.ndarray]:
-        # Undoing the lateralization gives each electrode its own weights; a pair's are equal under `difference`.
+        # Undoing the lateralization gives each electrode its own weights.
         weights = mixing(layout, fitted.settings.lateralization).weights.T @ self.gate_weights(fitted, layout)
         return {"Attention": np.abs(weights).sum(axis=1) / len(self.members(fitted))}

@@ -114,7 +114,8 @@ def _expected(kind: Any) -> str:
     if origin is Literal:
         return f"one of {listing(arguments)}"
     if origin is tuple:
-        return f"{'' if arguments[-1] is ... else f'{len(arguments)} '}values with commas between, each {_expected(arguments[0])}"
+        count = "" if arguments[-1] is ... else f"{len(arguments)} "
+        return f"{count}values with commas between, each {_expected(arguments[0])}"
     return "true or false" if kind is bool else "text"
 
 

@@ -18,7 +18,7 @@ _MOST_CACHED_BYTES = 2**30
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """Everything about trials but their samples and labels. It is hashable, so constants can be cached by it."""
+    """Everything about trials but their samples and labels. Constants are cached by it."""
 
     sfreq: float
     n_times: int

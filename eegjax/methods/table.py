@@ -60,14 +60,15 @@ class Configuration:
         if layout.bands is not None and not self.method.takes_entropy:
             able = [name for name, method in METHODS.items() if method.takes_entropy]
             raise InputError(
-                f"{self.method.name} needs samples, and these trials hold entropy features. Use {listing(able)}."
+                f"{self.method.name} needs samples, and these trials hold entropy features. "
+                f"Use {listing(able)}."
             )
 
 
 def configure(
     name: str, preset: str, changes: Mapping[str, Any], search: Grid | str | None = None
 ) -> Configuration:
-    """Check everything that can be checked before any data is touched. `search="paper"` is the published grid."""
+    """Check what can be checked without data. `search="paper"` is the published grid."""
     check_choice("method", name, METHODS)
     method = METHODS[name]
     check_choice("preset", preset, method.presets)

@@ -53,7 +53,7 @@ class TopoSettings(NetworkSettings):
 
 
 def windows(settings: TopoSettings, layout: Layout) -> Spans:
-    """The settings' windows; by default the paper's 3-5 s in trials cut like its own, else the whole trial."""
+    """By default the paper's 3-5 s in trials cut like its own, else the whole trial."""
     like_the_papers = layout.tmin == 0 and round(layout.tmax, 1) == 6
     return settings.windows or (_HEADLINE_WINDOW if like_the_papers else (layout.tmin, layout.tmax),)
 

@@ -42,7 +42,7 @@ def fit_lda(features: Any, membership: Any, shrinkage: Any) -> Linear:
 
 @jax.jit
 def fit_logistic(features: Any, membership: Any, c: Any) -> Linear:
-    """Minimise c * summed cross-entropy + |w|^2 / 2 by L-BFGS. Two classes share one vector w, as is usual."""
+    """Minimise c * summed cross-entropy + |w|^2 / 2 by L-BFGS. Two classes share one vector w."""
     counts, n_classes = membership.sum(axis=0), membership.shape[1]
     centre = _dot(membership.sum(axis=1), features)[None] / counts.sum()
     centred, offset = features - centre, jnp.where(counts > 0, 0, _ABSENT)

@@ -58,7 +58,7 @@ def squared_distances(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 def svm_scores(svm: Arrays, features: np.ndarray, n_classes: int) -> np.ndarray:
-    """Uncalibrated logits: one-against-one votes, with the margins breaking ties; for two classes the margin."""
+    """Uncalibrated logits: votes of the pairs, with margins breaking ties; for two classes the margin."""
     classes = svm["classes"]
     votes, margins = np.zeros((2, len(features), len(classes)))
     if len(classes) > 1:

@@ -20,8 +20,8 @@ def _subjects(trials: Trials) -> list[np.ndarray]:
 def block_ids(trials: Trials, among: np.ndarray) -> np.ndarray:
     """One integer for each session or run that holds a single class; other trials get one each.
 
-    The trials of such a block share its drift and its label, so they count as one observation. Only the labels
-    of the trials `among` are read.
+    The trials of such a block share its drift and its label, so they count as one observation. Only the
+    labels of the trials `among` are read.
     """
     ids = -1 - np.arange(len(trials))
     levels = [trials.group_ids(level) for level in ("run", "session")]
@@ -86,7 +86,8 @@ def design_warnings(trials: Trials) -> list[str]:
     ]
     if unmarked := [trials.subject[rows[0]] for rows in subjects if _in_unmarked_blocks(trials, rows)]:
         warnings.append(
-            f"Block design: each class was recorded in one unbroken stretch in subject(s) {listing(unmarked, 4)}. {remedy}"
+            f"Block design: each class was recorded in one unbroken stretch "
+            f"in subject(s) {listing(unmarked, 4)}. {remedy}"
         )
     if len(subjects) > 1 and has_one_label(trials.group_ids("subject"), trials.labels):
         warnings.append(

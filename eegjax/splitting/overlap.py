@@ -14,7 +14,7 @@ _MOST_CANDIDATES = 2**22
 
 
 def duplicates(trials: Trials) -> np.ndarray:
-    """One integer for each trial, equal for trials with identical samples. Dead, all-zero trials stay apart."""
+    """One integer for each trial, equal for trials with identical samples. All-zero trials stay apart."""
     first_seen: dict[bytes, int] = {}
     ids = np.arange(len(trials))
     for row, trial in enumerate(trials.data):

@@ -38,7 +38,8 @@ class Protocol:
             else " within each subject"
         )
         reason = " It was chosen from the data." if self.chosen else ""
-        return f"{len(self.folds)} fold(s) hold out {held_out.get(self.split, f'whole {self.split}s')}{scope}.{reason}"
+        what = held_out.get(self.split, f"whole {self.split}s")
+        return f"{len(self.folds)} fold(s) hold out {what}{scope}.{reason}"
 
 
 def _unseen_classes(trials: Trials, folds: list[Fold]) -> list[str]:
@@ -118,7 +119,7 @@ def inner_folds(
     """Validation folds within training trials.
 
     They hold out the coarsest sound groups that are no coarser than the outer split's, so that they ask
-    the same question. Only inside a split that is already marked as leaky may they fall back on random trials.
+    the same question. Only inside a split marked as leaky may they fall back on random trials.
     """
     dependence, trials = dependence.among(rows), dependence.trials
     labels = trials.labels[rows]
@@ -140,6 +141,7 @@ def inner_folds(
     if outer and outer.leak:
         return folds_of(rows, deal(rows, labels, n_folds, np.random.default_rng([seed, 3])))
     raise LeakageError(
-        f"No inner validation split of these {len(rows)} training trials is sound: they hold too few independent "
+        f"No inner validation split of these {len(rows)} training trials is sound: "
+        "they hold too few independent "
         "segments, runs or subjects of each class. Fix the settings in place of a search, or add data."
     )

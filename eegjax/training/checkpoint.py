@@ -29,6 +29,9 @@ def save_arrays(folder: Path, tree: dict[str, Any]) -> None:
     except ValueError as error:
         # TensorStore reports a failed write, such as a full disk, as a ValueError.
         raise OSError(f"Could not write {folder}: {str(error).splitlines()[0][:300]}") from error
+    # Orbax notes the absolute path in this marker, and a decoder is meant to be shared.
+    if (marker := folder / "commit_success.txt").exists():
+        marker.write_text("complete\n")
 
 
 def load_arrays(folder: Path) -> dict[str, Any]:

@@ -44,7 +44,7 @@ def connect_hosts(
     """Join the processes that run one command, before anything computes with JAX.
 
     Under SLURM the arguments come from the environment. The first process listens on `bind_address`, which
-    defaults to `coordinator` (`host:port`) if that is given. `timeout` bounds the wait for a late or dead peer.
+    defaults to `coordinator` (`host:port`) if that is given. `timeout` bounds the wait for a peer.
     """
     given = [value is not None for value in (coordinator, n_processes, process_id)]
     if not all(given) and "SLURM_JOB_ID" not in os.environ:
@@ -100,4 +100,6 @@ def gather(tree: Any, n_models: int) -> list[Any]:
 
         tree = multihost_utils.process_allgather(tree, tiled=True)
     leaves, structure = jax.tree.flatten(jax.device_get(tree))
-    return [structure.unflatten([np.array(leaf[model]) for leaf in leaves]) for model in range(n_models)]
+    return [
+        jax.tree.unflatten(structure, [np.array(leaf[model]) for leaf in leaves]) for model in range(n_models)
+    ]

@@ -45,7 +45,7 @@ class Journal:
         self._unwritten[key] = {str(position): array for position, array in enumerate(arrays)}
 
     def due(self) -> bool:
-        """Whether it is time to write. All hosts get one answer, since they must gather the state together."""
+        """Whether it is time to write. All hosts get one answer, since they gather the state together."""
         return devices.leader_says(time.monotonic() - self._last_write >= self._interval)
 
     def write(self) -> None:

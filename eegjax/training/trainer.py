@@ -55,7 +55,7 @@ class _Run:
         self.loss_sums = np.zeros(min(_CURVE_POINTS, job.n_steps))
         self.key = self._identify(example) if journal else ""
         if journal and (saved := journal.recall(self.key)):
-            self.state, self.loss_sums = jax.tree.structure(self.snapshot()).unflatten(saved)
+            self.state, self.loss_sums = jax.tree.unflatten(jax.tree.structure(self.snapshot()), saved)
         self.step = int(self.state.step)
 
     def _identify(self, example: np.ndarray) -> str:
