@@ -43,6 +43,9 @@ def transfer(study: Study, band: str) -> list[list[str]]:
     for subject in np.unique(trials.subject):
         own = trials.subject == subject
         others = study.fit("hcnn", trials[~own], bands=band)
+        if tests[1] is None:
+            # B sees nothing of the new subject, so it is sound even where A and C cannot be.
+            correct[1][1] += (others.predict(trials[own]) == trials.labels[own]).tolist()
         for column, test in enumerate(tests):
             if test is not None:
                 seen, unseen = trials[own & ~test], trials[own & test]

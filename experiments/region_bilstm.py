@@ -35,8 +35,9 @@ def run(study: Study) -> None:
     )
     # Averaging into time bins would erase these bands, so every sample is kept.
     bands = {"beta": ((15, 31), 94.90), "gamma": (pictures.gamma(study.trials), 96.89)}
+    cheaper = {"steps": 100, "batch_size": 32} if study.args.quick and not study.args.set else {}
     rows = [
-        study.row(name, published, "region-bilstm", band=band, bins=0)
+        study.row(name, published, "region-bilstm", band=band, bins=0, **cheaper)
         for name, (band, published) in bands.items()
     ]
     study.scores("table2", "Table 2: one band at a time", rows)

@@ -97,7 +97,7 @@ def test_a_killed_fit_on_four_devices_resumes_and_predicts_on_one(folder, start)
 
 
 def test_two_hosts_match_one_even_after_one_is_killed(folder, start, unbroken):
-    command = [*EVALUATE, "--cores", "1", "--out", "hosts", "--host-timeout", "60"]
+    command = [*EVALUATE, "--cores", "1", "--out", "hosts", "--host-timeout", "30"]
     flags = ["--coordinator", free_address(), "--processes", "2", "--process-id"]
     leader, follower = (start(*command, *flags, str(number)) for number in range(2))
     kill_when(follower, *mid_training(folder / "hosts"))
