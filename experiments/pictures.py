@@ -59,5 +59,8 @@ def gamma_power_by_class(study: Study) -> None:
     series = dict(zip(chosen.classes, chosen.power, strict=True))
     study.figure("gamma", report.grouped_bars, series, midline, ylabel="Power (µV²)", title=title)
     everywhere = interpret.band_power_by_class(trials, band, permutations=1)
-    maps = dict(zip(everywhere.classes, everywhere.power, strict=True))
-    study.figure("gamma_maps", report.scalp_maps, maps, trials.positions, unit="Power (µV²)", title=title)
+    # On a linear scale, one noisy electrode would hide the rest.
+    maps = dict(zip(everywhere.classes, 10 * np.log10(np.maximum(everywhere.power, 1e-4)), strict=True))
+    study.figure(
+        "gamma_maps", report.scalp_maps, maps, trials.positions, unit="Power (dB re 1 µV²)", title=title
+    )

@@ -1,16 +1,18 @@
 """The studies of Fares, Zhong and Jiang (2019)."""
 
+from typing import Any
+
 import pictures
 from study import Study, main
 
 # Table 3: lateralization, both directions, layers, head, and the published accuracy.
 CONFIGURATIONS = {
-    "1 regions, LSTM, softmax": ("difference", False, 1, "softmax", 92.9),
-    "2 regions, LSTM, ICA+SVM": ("difference", False, 1, "ica-svm", 94.3),
-    "3 all channels, BiLSTM, softmax": ("none", True, 1, "softmax", 95.3),
-    "4 regions, BiLSTM, softmax": ("difference", True, 1, "softmax", 97.0),
-    "5 regions, BiLSTM, ICA+SVM": ("difference", True, 1, "ica-svm", 97.1),
-    "6 regions, 2 BiLSTMs, ICA+SVM": ("difference", True, 2, "ica-svm", 97.3),
+    "1 LSTM, softmax": ("difference", False, 1, "softmax", 92.9),
+    "2 LSTM, ICA+SVM": ("difference", False, 1, "ica-svm", 94.3),
+    "3 BiLSTM without regions": ("none", True, 1, "softmax", 95.3),
+    "4 BiLSTM, softmax": ("difference", True, 1, "softmax", 97.0),
+    "5 BiLSTM, ICA+SVM": ("difference", True, 1, "ica-svm", 97.1),
+    "6 two BiLSTMs, ICA+SVM": ("difference", True, 2, "ica-svm", 97.3),
 }
 
 
@@ -35,7 +37,9 @@ def run(study: Study) -> None:
     )
     # Averaging into time bins would erase these bands, so every sample is kept.
     bands = {"beta": ((15, 31), 94.90), "gamma": (pictures.gamma(study.trials), 96.89)}
-    cheaper = {"steps": 100, "batch_size": 32} if study.args.quick and not study.args.set else {}
+    cheaper: dict[str, Any] = (
+        {"steps": 100, "batch_size": 32} if study.args.quick and not study.args.set else {}
+    )
     rows = [
         study.row(name, published, "region-bilstm", band=band, bins=0, **cheaper)
         for name, (band, published) in bands.items()

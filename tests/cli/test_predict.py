@@ -1,0 +1,40 @@
+"""`predict` reads recordings as the training data was read."""
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+import eegjax
+from eegjax.cli import main, runtime
+
+
+@pytest.fixture(autouse=True)
+def recordings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(runtime, "_cache_compilations", lambda: None)
+    signal = np.random.default_rng(0).normal(0, 1e-5, (3, 4200))
+    raw = mne.io.RawArray(signal, mne.create_info(["C3", "Cz", "C4"], 100, "eeg"), verbose=False)
+    raw.save("bare_raw.fif", verbose=False)
+    raw.set_annotations(mne.Annotations(np.arange(1, 41, 2), 0, ["left", "right"] * 10))
+    raw.save("cued_raw.fif", verbose=False)
+    words = "fit cued_raw.fif --method erp-lda --tmin 0.2 --tmax 1.2 --fmin 1 --fmax 6 --out model"
+    assert main(words.split()) == 0
+
+
+def test_filters_and_times_carry_over():
+    assert main(["predict", "model", "cued_raw.fif", "--out", "p.csv"]) == 0
+    alike = eegjax.read("cued_raw.fif", tmin=0.2, tmax=1.2, fmin=1, fmax=6)
+    found = pd.read_csv("p.csv")[["p_left", "p_right"]]
+    np.testing.assert_allclose(found, eegjax.load("model").predict_proba(alike), atol=1e-9)
+
+
+def test_a_recording_without_events_is_cut_into_windows():
+    assert main(["predict", "model", "bare_raw.fif", "--out", "p.csv"]) == 0
+    table = pd.read_csv("p.csv")
+    assert (len(table), "label" in table) == (42, False)
+
+
+def test_other_filters_get_a_notice():
+    with pytest.warns(eegjax.Notice, match="filtered alike"):
+        eegjax.load("model").predict(eegjax.read("cued_raw.fif", tmin=0.2, tmax=1.2))
