@@ -82,14 +82,22 @@ def test_both_kinds_of_spatial_dropping(brief):
     assert (masked > 0).sum() < 0.8 * (whole > 0).sum()
 
 
-def test_deeper_layers_separate_the_classes(make_trials, brief):
+def test_the_last_embedding_is_a_rotation_of_what_the_output_reads(make_trials, brief):
     trials = make_trials(effect=2)
     decoder = eegjax.fit("hcnn", trials, settings=brief["hcnn"], shortcut=False)
     points = interpret.layer_embeddings(decoder, trials)
     assert {name: each.shape for name, each in points.items()} == dict.fromkeys(
         ("input", "pool1", "pool2"), (48, 2)
     )
-    assert abs(np.corrcoef(points["pool2"][:, 0], trials.labels == "left")[0, 1]) > 0.8
+    whole = interpret.layer_embeddings(decoder, trials, n_components=36)["pool2"]
+    np.testing.assert_allclose(whole[:, :2], points["pool2"], atol=1e-4)
+    scatter = whole.T @ whole
+    np.testing.assert_allclose(scatter, np.diag(np.sort(scatter.diagonal())[::-1]), atol=1e-4 * scatter.max())
+    # The output is linear in the layer's 36 values, so they give the log-odds of all 48 trials exactly.
+    odds = np.log(decoder.predict_proba(trials)) @ [1, -1]
+    odds -= odds.mean()
+    np.testing.assert_allclose(whole @ np.linalg.lstsq(whole, odds, rcond=1e-5)[0], odds, atol=1e-3)
+    assert abs(np.corrcoef(odds, trials.labels == "left")[0, 1]) > 0.8
     with pytest.raises(InputError, match="needs a decoder with ra-bilstm, and this one holds hcnn"):
         interpret.attention_importance(decoder)
 
