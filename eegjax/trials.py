@@ -14,6 +14,7 @@ from eegjax.errors import InputError, check_choice, listing, notify
 from eegjax.storage import PathLike
 
 GROUPS = ("subject", "session", "run", "segment")
+SIMULATED_WARNING = "The data is simulated; the scores say nothing about real EEG."
 _PER_TRIAL = ("labels", *GROUPS, "recording", "onset")
 
 

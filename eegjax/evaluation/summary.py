@@ -15,7 +15,7 @@ from eegjax.evaluation.cross_validation import Outcome
 from eegjax.methods.base import Problem
 from eegjax.methods.entropy import EntropySettings, entropy
 from eegjax.splitting import Protocol, design_warnings
-from eegjax.trials import GROUPS, Trials
+from eegjax.trials import GROUPS, SIMULATED_WARNING, Trials
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("jax", "flax", "optax", "orbax-checkpoint", "numpy", "scipy", "scikit-learn", "mne")
@@ -46,7 +46,7 @@ def _warnings(trials: Trials, protocol: Protocol) -> list[str]:
     if protocol.leak:
         found.insert(0, f"LEAKY: {protocol.leak}. Leakage was allowed, so these scores overstate decoding.")
     if trials.dataset == "simulated":
-        found.append("The data is simulated; the scores say nothing about real EEG.")
+        found.append(SIMULATED_WARNING)
     if trials.bands is None and len(flat := np.flatnonzero(np.ptp(trials.data, axis=(0, 2)) == 0)):
         found.append(f"Flat in every trial: {', '.join(trials.ch_names[row] for row in flat)}.")
     return found

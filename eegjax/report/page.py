@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from eegjax.errors import check_choice
 from eegjax.report import heads, scores
+from eegjax.trials import SIMULATED_WARNING
 
 Summary = Mapping[str, Any]
 
@@ -42,6 +43,8 @@ def render(summary: Summary) -> str:
     mark = "LEAKY split" if summary.get("leaky") else ""
     return environment.get_template("report.html").render(
         summary=summary,
+        # Simulated data has a banner of its own.
+        warnings=[each for each in summary.get("warnings") or () if each != SIMULATED_WARNING],
         verdicts={name: _verdict(summary, result) for name, result in summary["methods"].items()},
         figures={name: _method_figures(summary, name, mark) for name in summary["methods"]},
         data_figures=_data_figures(summary, ""),

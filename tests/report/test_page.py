@@ -7,6 +7,7 @@ import pytest
 
 from eegjax import report
 from eegjax.errors import InputError
+from eegjax.trials import SIMULATED_WARNING
 
 AWKWARD = ["<script>alert(1)</script>", r"$\broken{$", "_rest", "左手", "bell\x07 {{ 7 * 7 }}"]
 
@@ -24,7 +25,10 @@ def without_figures(summary):
 
 
 def test_the_page_is_offline_and_leads_with_the_verdict(make_summary):
-    summary = make_summary() | {"warnings": ["Each class is one block."], "simulated": True}
+    summary = make_summary() | {
+        "warnings": ["Each class is one block.", SIMULATED_WARNING],
+        "simulated": True,
+    }
     settings = dict(matplotlib.rcParams)
     html = report.render(summary).replace("\N{NO-BREAK SPACE}", " ")
     lead, rest = html.split("<img", 1)
@@ -38,6 +42,7 @@ def test_the_page_is_offline_and_leads_with_the_verdict(make_summary):
         "Above chance",
     ):
         assert fact in lead
+    assert lead.count("nothing about real EEG") == 1
     assert summary["command"] in rest
     assert "units=100" in rest
     assert "LEAKY" not in html
