@@ -71,9 +71,10 @@ def measure(method: str, path: Path) -> None:
     preset: Any = eegjax.METHODS[method].presets["paper"]
     n_steps = preset.steps or preset.epochs * math.ceil(len(trials) / preset.batch_size)
     step = (seconds[2] - seconds[1]) / (n_long - _SHORT)
+    milliseconds = float(f"{1000 * step:.3g}")
     print(
         f"| `{method}` | {' x '.join(f'{size:,}' for size in everything.data.shape)} | "
-        f"{seconds[0]:.0f} s | {1000 * step:.3g} ms | "
+        f"{seconds[0]:.0f} s | {milliseconds:,g} ms | "
         f"{n_long:,} of {n_steps:,} | {seconds[0] + step * n_steps:,.0f} s | "
         f"{peak['own'] / 1e9:.1f} ({peak['resident'] / 1e9:.1f}) GB |",
         flush=True,

@@ -76,7 +76,8 @@ def run(study: Study) -> None:
     ]
     study.scores("table1", "Table 1: four classifiers by five bands", rows, times=True)
     if len(np.unique(trials.subject)) > 1:
-        header = ["Strategy", "Ours, paper's protocol (random quarter)", "Ours, sound (whole segments)"]
+        quarter = "random quarter" + "; leaky for A and C" * rows[0].paper.leaky
+        header = ["Strategy", f"Ours, paper's protocol ({quarter})", "Ours, sound (whole segments)"]
         study.table(
             "transfer",
             "Figure 7: transfer between subjects",

@@ -180,7 +180,9 @@ class Study:
         )
         self.table(name, title, header, lines)
         columns: dict[str, list[eegjax.Result | None]] = {
-            "Paper's protocol": [row.paper for row in rows],
+            "Paper's protocol" + " (LEAKY)" * any(row.paper.leaky for row in rows): [
+                row.paper for row in rows
+            ],
             f"Sound ({split})": [row.sound for row in rows],
         }
         series = {

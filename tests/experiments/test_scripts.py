@@ -23,7 +23,8 @@ def test_published_figures_are_quoted_beside_the_matching_data_set(tmp_path):
     tables, figures = run("hcnn.py", trials, tmp_path, ["--quick", "--set", "steps=2"])
     assert "Published (quoted)" in tables
     assert "| hcnn gamma | 88.2 |" in tables
-    assert "leaky" in tables
+    assert ") leaky |" in tables
+    assert "leaky for A and C" in tables
     assert "gamma: C other subjects, fine-tuned" in tables
     assert figures == {"table1", "similarity_beta", "similarity_gamma", "layers_beta", "layers_gamma"}
 
