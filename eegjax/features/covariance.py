@@ -1,6 +1,7 @@
 """Spatial covariance, its means, and the tangent space."""
 
 import functools
+import math
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +11,9 @@ from jax.typing import ArrayLike
 from eegjax.arrays import Array, is_traced
 from eegjax.errors import InputError
 from eegjax.features.arguments import signals, square_matrices
+from eegjax.features.filters import ZeroPhase
 from eegjax.features.matrices import inverse_sqrt, matrix_exp, matrix_log, matrix_sqrt
-from eegjax.features.rows import einsum
+from eegjax.features.rows import einsum, map_rows
 
 _MEAN_ITERATIONS = 30
 _MEAN_TOLERANCE = 1e-2
@@ -21,7 +23,9 @@ _FLAT_VARIANCE = 1e-12
 
 def _mean_variance(matrices: Array) -> jax.Array:
     """The mean of the diagonal, as (..., 1, 1)."""
-    return jnp.trace(matrices, axis1=-2, axis2=-1)[..., None, None] / matrices.shape[-1]
+    # XLA unrolls `jnp.trace` and `jnp.eye` for up to 32 channels, into code that takes a second to compile.
+    size = matrices.shape[-1]
+    return einsum("...ij,ij->...", matrices, np.eye(size, dtype=matrices.dtype))[..., None, None] / size
 
 
 def _divisor(matrices: Array) -> jax.Array:
@@ -40,7 +44,7 @@ def covariance(data: Array) -> jax.Array:
 def shrink(matrices: Array, amount: Array) -> jax.Array:
     """(1 - amount) C + amount tr(C) / n I. Flat or average-referenced channels stay invertible."""
     power = _mean_variance(matrices)
-    identity = jnp.broadcast_to(jnp.eye(matrices.shape[-1], dtype=matrices.dtype), matrices.shape)
+    identity = jnp.broadcast_to(np.eye(matrices.shape[-1], dtype=matrices.dtype), matrices.shape)
     return (1 - amount) * matrices + jnp.where(power > 1e-18, amount * power, _FLAT_VARIANCE) * identity
 
 
@@ -68,6 +72,20 @@ def _oas_covariance(data: jax.Array) -> jax.Array:
     power = jnp.square(matrices / _divisor(matrices)).mean((-2, -1), keepdims=True)
     amount = (power + 1) / ((n_times + 1) * jnp.maximum(power - 1 / n_channels, 1e-12))
     return shrink(matrices, jnp.minimum(amount, 1))
+
+
+def band_covariance(data: Array, band: ZeroPhase | None, samples: slice) -> jax.Array:
+    """`oas_covariance` of some samples of filtered trials, taken while they are still in the cache."""
+    trials = data.reshape(len(data), math.prod(data.shape[1:]))
+    return map_rows(_of_band, trials, band, shape=data.shape[1:], span=(samples.start, samples.stop))
+
+
+def _of_band(
+    trials: jax.Array, band: ZeroPhase | None, *, shape: tuple[int, int], span: tuple[int, int]
+) -> jax.Array:
+    rows = trials.reshape(-1, shape[1])
+    filtered = rows if band is None else band.apply(rows)
+    return _oas_covariance(filtered.reshape(-1, *shape)[..., slice(*span)])
 
 
 def congruence(outer: Array, inner: Array) -> jax.Array:

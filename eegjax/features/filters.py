@@ -5,6 +5,7 @@ is found once in float64, and applied by FFT or, on short signals, as one matrix
 transfer function, because importing `scipy.signal` takes longer than filtering a whole study.
 """
 
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import jax
@@ -56,6 +57,22 @@ class _Notch(NamedTuple):
         return (s**2 + self.centre**2) / (s**2 + s * self.width * (1 + self.centre**2) + self.centre**2)
 
 
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ZeroPhase:
+    """A filter for signals of one length. Its coefficients are a matrix, or else a frequency response."""
+
+    coefficients: np.ndarray
+    passes_dc: bool = field(metadata={"static": True})
+    n_pad: int = field(metadata={"static": True})
+
+    def apply(self, rows: jax.Array) -> jax.Array:
+        """(n_rows, n_times), filtered forwards and backwards."""
+        if self.coefficients.ndim == 2:
+            return _by_matrix(rows, self.coefficients, passes_dc=self.passes_dc)
+        return _by_fft(rows, self.coefficients, passes_dc=self.passes_dc, n_pad=self.n_pad)
+
+
 def bandpass(
     data: ArrayLike, sfreq: float, fmin: float | None, fmax: float | None, order: int = 5
 ) -> jax.Array:
@@ -81,11 +98,21 @@ def bandpass(
         >>> round(float(bandpass(sine + 100, 128, 8, 30)[128:384].max()), 1)
         2.0
     """
-    signal, sfreq = real_array("data", data), positive("sfreq", sfreq)
+    signal = real_array("data", data)
+    band = butterworth(signal, positive("sfreq", sfreq), fmin, fmax, order)
+    if band is None:
+        return jnp.asarray(signal, float_type(signal))
+    return map_rows(_filtered, signal, band)
+
+
+def butterworth(
+    signal: Array, sfreq: float, fmin: float | None, fmax: float | None, order: int = 5
+) -> ZeroPhase | None:
+    """The filter that `bandpass` applies to this signal; None if it has neither edge."""
     low = None if fmin is None or np.array_equal(fmin, 0) else _warped("fmin", fmin, sfreq)
     high = None if fmax is None else _warped("fmax", fmax, sfreq)
     if low is None and high is None:
-        return jnp.asarray(signal, float_type(signal))
+        return None
     if low is not None and high is not None and low >= high:
         raise InputError(f"fmin must be below fmax, got fmin={fmin:g} and fmax={fmax:g} Hz.")
     return _zero_phase(signal, _Butterworth(low, high, count("order", order)))
@@ -115,7 +142,7 @@ def notch(data: ArrayLike, sfreq: float, freq: float, quality: float = 30.0) -> 
     signal, sfreq = real_array("data", data), positive("sfreq", sfreq)
     centre = _warped("freq", freq, sfreq)
     width = _warped("freq / quality", freq / positive("quality", quality), sfreq)
-    return _zero_phase(signal, _Notch(centre, width))
+    return map_rows(_filtered, signal, _zero_phase(signal, _Notch(centre, width)))
 
 
 def _warped(name: str, freq: float, sfreq: float) -> float:
@@ -127,12 +154,16 @@ def _warped(name: str, freq: float, sfreq: float) -> float:
     return float(np.tan(np.pi * float(freq) / sfreq))
 
 
-def _zero_phase(signal: np.ndarray, design: _Butterworth | _Notch) -> jax.Array:
+def _zero_phase(signal: Array, design: _Butterworth | _Notch) -> ZeroPhase:
     n_times, dtype = signal.shape[-1], float_type(signal)
     if n_times <= MAX_MATRIX_TIMES:
-        return map_rows(_by_matrix, signal, _matrix(design, n_times, dtype), passes_dc=design.passes_dc)
-    response = _frequency_response(design, n_times, dtype)
-    return map_rows(_by_fft, signal, response, passes_dc=design.passes_dc, n_pad=_n_pad(design, n_times))
+        # The matrix holds the padding, so filters of all orders share one compilation.
+        return ZeroPhase(_matrix(design, n_times, dtype), design.passes_dc, n_pad=0)
+    return ZeroPhase(_frequency_response(design, n_times, dtype), design.passes_dc, _n_pad(design, n_times))
+
+
+def _filtered(rows: jax.Array, band: ZeroPhase) -> jax.Array:
+    return band.apply(rows)
 
 
 def _n_pad(design: _Butterworth | _Notch, n_times: int) -> int:
@@ -179,7 +210,7 @@ def _matrix(design: _Butterworth | _Notch, n_times: int, dtype: np.dtype) -> np.
     return matrix.astype(dtype, order="C")
 
 
-def _by_matrix(rows: jax.Array, matrix: jax.Array, *, passes_dc: bool) -> jax.Array:
+def _by_matrix(rows: jax.Array, matrix: Array, *, passes_dc: bool) -> jax.Array:
     # Taking the offset out first keeps its rounding error out of the result.
     offset = rows[:, :1]
     filtered = matmul(rows - offset, matrix)

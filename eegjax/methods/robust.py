@@ -28,7 +28,12 @@ class RobustSettings(Settings):
 
 
 def _amplitudes(data: np.ndarray, layout: Layout) -> np.ndarray:
-    return np.sqrt(data.var(axis=-1, dtype=np.float64).mean(axis=-1))
+    """The root of each trial's mean variance. Trial by trial the samples stay in the cache."""
+    amplitudes = np.empty(len(data))
+    for row, trial in enumerate(data):
+        centred = trial - trial.mean(axis=-1, keepdims=True, dtype=np.float64)
+        amplitudes[row] = np.sqrt(np.vdot(centred, centred) / trial.size)
+    return amplitudes
 
 
 def ordinary(problem: Problem, task: Task) -> Task:

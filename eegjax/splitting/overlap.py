@@ -30,6 +30,14 @@ def _expand(starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return owners, np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts - starts, counts)
 
 
+def _within(keys: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every (i, j) with lows[i] <= keys[j] < highs[i], for sorted keys. Most ranges hold none."""
+    starts = np.searchsorted(keys, lows)
+    filled = np.flatnonzero(np.append(keys, np.inf)[starts] < highs)
+    owners, found = _expand(starts[filled], np.searchsorted(keys, highs[filled]))
+    return filled[owners], found
+
+
 def timelines(trials: Trials) -> np.ndarray:
     """One integer for each recording. Without a recording's name, times compare only within a run."""
     named = np.unique(trials.recording, return_inverse=True)[1]
@@ -98,9 +106,7 @@ def overlaps_in_samples(trials: Trials) -> np.ndarray:
             steps[first : first + per_block, :n_starts],
             tolerance[first : first + per_block, None],
         )
-        places, matches = _expand(
-            *(np.searchsorted(keys, (values + sign * slack).ravel()) for sign in (-1, 1))
-        )
+        places, matches = _within(keys, (values - slack).ravel(), (values + slack).ravel())
         host, start, guest = first + places // n_starts, places % n_starts, anchors[matches]
         for offset in range(1, steps.shape[1]):
             inside = np.minimum(start + offset, steps.shape[1] - 1)

@@ -142,15 +142,18 @@ def draw_batches(job: Job, first: int, count: int, length: int, width: int) -> B
     sizes = _batch_sizes(n_examples, job.recipe.batch_size)
     starts = np.cumsum(sizes) - sizes
     drawn = no_batches(length, width)
-    for epoch in range(first // per_epoch, -(-(first + count) // per_epoch)):
+    epochs = range(first // per_epoch, -(-(first + count) // per_epoch))
+    orders = np.empty((len(epochs), n_examples), np.int32)
+    seeds = np.empty((len(epochs), n_examples), np.uint32)
+    for line, epoch in enumerate(epochs):
         rng = np.random.default_rng([job.seed, 1, epoch])
-        order = rng.permutation(n_examples)
-        seeds = rng.integers(2**32, size=n_examples, dtype=np.uint32)
-        steps = np.arange(max(first, epoch * per_epoch), min(first + count, (epoch + 1) * per_epoch))
-        numbers, lines = steps % per_epoch, steps - first
-        places = (starts[numbers, None] + np.arange(width)) % n_examples
-        drawn.rows[lines] = order[places]
-        drawn.partners[lines] = order[places - 1]
-        drawn.weights[lines] = np.arange(width) < sizes[numbers, None]
-        drawn.seeds[lines] = seeds[places]
+        orders[line] = rng.permutation(n_examples)
+        seeds[line] = rng.integers(2**32, size=n_examples, dtype=np.uint32)
+    steps = np.arange(first, first + count)[:, None]
+    lines, numbers = steps // per_epoch - epochs.start, steps % per_epoch
+    places = (starts[numbers] + np.arange(width)) % n_examples
+    drawn.rows[:count] = orders[lines, places]
+    drawn.partners[:count] = orders[lines, places - 1]
+    drawn.weights[:count] = np.arange(width) < sizes[numbers]
+    drawn.seeds[:count] = seeds[lines, places]
     return drawn

@@ -22,6 +22,10 @@ _VALUES_PER_RESIDENT_CALL = 2**26
 _FEWEST_RESIDENT_STEPS = 4
 _HEAVY_BATCH_VALUES = 2**20
 _FEWEST_EXAMPLES_PER_SHARD = 32
+# Cores that would have no model share lighter batches too. XLA's own threads divide each operation in
+# another way, so that its arrays travel between the cores' caches, which can be slower than one core.
+_IDLE_CORE_BATCH_VALUES = 2**19
+_FEWEST_EXAMPLES_PER_IDLE_CORE = 16
 # A training that reads fewer values than this, with so small a model, is over sooner than its compilation.
 _BRIEF_VALUES = 2**21
 _BRIEF_STATE_BYTES = 2**20
@@ -64,11 +68,12 @@ def _batch_shards(jobs: Sequence[Job], program: Program, batch: int, row_values:
         if n_devices % asked:
             raise InputError(f"batch_shards={asked} must divide the number of devices, {n_devices}.")
         return asked
-    if batch * row_values < _HEAVY_BATCH_VALUES:
-        return 1
-    most = batch // _FEWEST_EXAMPLES_PER_SHARD
+    values, devices_per_job = batch * row_values, n_devices // len(jobs)
+    most = batch // _FEWEST_EXAMPLES_PER_SHARD if values >= _HEAVY_BATCH_VALUES else 1
     if not on_cpu():
-        most = min(most, n_devices // len(jobs))
+        most = min(most, devices_per_job)
+    elif values >= _IDLE_CORE_BATCH_VALUES:
+        most = max(most, min(devices_per_job, batch // _FEWEST_EXAMPLES_PER_IDLE_CORE))
     return max(shards for shards in range(1, max(1, most) + 1) if n_devices % shards == 0)
 
 

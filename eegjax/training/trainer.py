@@ -88,7 +88,7 @@ def train(jobs: Sequence[Job], monitor: Monitor | None = None) -> list[Trained]:
     """Train every job, and return the results in the same order.
 
     Jobs whose networks are equal and whose recipes differ only in numbers share one compilation, and train
-    side by side in groups that fit in memory. A job's result does not depend on the others.
+    side by side in groups that fit in memory. The other jobs change a job's result by rounding at most.
     """
     monitor = monitor or Monitor()
     alike = collections.defaultdict(list)

@@ -7,7 +7,7 @@ from sklearn.covariance import oas
 
 from eegjax import features
 from eegjax.errors import InputError
-from eegjax.features import covariance, phase
+from eegjax.features import blocks, covariance, filters, phase
 
 RNG = np.random.default_rng(0)
 MIXING = RNG.normal(size=(5, 5)) + 2 * np.eye(5)
@@ -21,6 +21,18 @@ MATRICES = np.asarray(covariance.covariance(DATA))
 def test_estimators_match_numpy_and_scikit_learn():
     np.testing.assert_allclose(MATRICES[0], np.cov(DATA[0], bias=True), rtol=1e-4, atol=1e-5)
     np.testing.assert_allclose(covariance.oas_covariance(DATA)[0], oas(DATA[0].T)[0], rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("n_times", [400, 1100])
+@pytest.mark.parametrize("in_blocks", [False, True])
+def test_a_band_covariance_matches_scipy_and_scikit_learn(n_times, in_blocks, monkeypatch):
+    data = np.float32(MIXING @ np.random.default_rng(1).normal(size=(7, 5, n_times))) + 50
+    if in_blocks:
+        monkeypatch.setattr(blocks, "CHUNK_SIZE", 3 * data[0].size)
+    found = covariance.band_covariance(data, filters.butterworth(data, 100, 8, 30), slice(20, 300))
+    sections = scipy.signal.butter(5, (8, 30), "bandpass", fs=100, output="sos")
+    expected = [oas(trial[:, 20:300].T)[0] for trial in scipy.signal.sosfiltfilt(sections, data)]
+    np.testing.assert_allclose(found, expected, rtol=1e-3, atol=1e-4)
 
 
 def test_the_first_csp_filter_recovers_the_source_that_differs():

@@ -33,6 +33,16 @@ def test_residence_and_groups_follow_the_memory_of_the_device(monkeypatch, gib, 
     assert (layout.streamed, layout.group_size) == (streamed, together * jax.device_count())
 
 
+@pytest.mark.parametrize(
+    ("batch", "row_values", "n_jobs", "shards"),
+    [(32, 2**14, 1, 2), (32, 2**14, 2, 1), (32, 2**13, 1, 1), (16, 2**15, 1, 1), (64, 2**14, 2, 2)],
+)
+def test_cores_share_a_heavy_batch_always_and_a_lighter_one_when_idle(batch, row_values, n_jobs, shards):
+    inputs = Rows(np.zeros((1, row_values), np.float32), np.zeros(100, int))
+    job = Job(SigmoidStack(2), Recipe(epochs=1, batch_size=batch), inputs, np.zeros(100, int), 0)
+    assert placement.place([job] * n_jobs, Program.of(job), 10**6).program.batch_shards == shards
+
+
 def test_cpu_devices_share_what_the_scheduler_allows(monkeypatch, tmp_path):
     (tmp_path / "job/step").mkdir(parents=True)
     (tmp_path / "job/step/memory.max").write_text("max\n")

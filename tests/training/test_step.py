@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from eegjax.models import HCNN, AttentionalBiLSTM, Basis, BiLSTM, TopoCNN
+from eegjax.models import HCNN, AttentionalBiLSTM, Basis, BiLSTM, EEGNet, ShallowConvNet, TopoCNN
 from eegjax.training import Job, Recipe, compiler, train
 from eegjax.training.devices import make_mesh
 from eegjax.training.jobs import draw_batches
@@ -18,6 +18,8 @@ GROUPS = ((0, 2), (1,))
 NETWORKS = {
     "hcnn": (HCNN(2, dropout=0.1), (8, 9, 2)),
     "topo-cnn": (TopoCNN(2, Basis(np.random.default_rng(0).normal(size=(3, 4, 6))), 5, dropout=0.1), (2, 3)),
+    "eegnet": (EEGNet(2, kernel_length=6, separable_length=3, pools=(2, 2)), (3, 21)),
+    "shallow-convnet": (ShallowConvNet(2, 3, 3, kernel_length=4, pool_length=6, pool_stride=3), (3, 21)),
     "region-bilstm": (BiLSTM(2, 4, description=3, dropout=0.1), (5, 3)),
     **{gate: (AttentionalBiLSTM(2, 4, gate, 3, GROUPS), (5, 3)) for gate in ("soft", "hard", "hard-shared")},
 }
@@ -51,7 +53,7 @@ def test_every_train_step_lowers_for_cuda_and_tpu(name, dtype, monkeypatch):
     assert "optimization_barrier" not in text
 
 
-@pytest.mark.parametrize("name", ["topo-cnn", "soft"])
+@pytest.mark.parametrize("name", ["topo-cnn", "soft", "eegnet", "shallow-convnet"])
 def test_sharding_slicing_and_vmapping_give_the_same_model(name, monkeypatch):
     network, shape = NETWORKS[name]
     recipe = dataclasses.replace(AUGMENTED, optimizer="sgd", learning_rate=0.1)

@@ -5,7 +5,7 @@ import numpy as np
 
 from eegjax import features
 from eegjax.arrays import Array
-from eegjax.features import covariance, csp, phase
+from eegjax.features import covariance, csp, filters, phase
 from eegjax.methods.base import Problem, Task
 from eegjax.methods.settings import Spans
 from eegjax.methods.source import Layout, Source
@@ -13,8 +13,8 @@ from eegjax.training.compiler import jit_with_fast_compile
 
 
 def _extract(data: Array, layout: Layout, band: Spans, window: Spans) -> jax.Array:
-    filtered = features.bandpass(data, layout.sfreq, *band[0]) if band else data
-    return covariance.oas_covariance(filtered[..., layout.samples(window[0])] if window else filtered)
+    passed = filters.butterworth(data, layout.sfreq, *band[0]) if band else None
+    return covariance.band_covariance(data, passed, layout.samples(window[0]) if window else slice(None))
 
 
 def _extract_with_phase(data: Array, layout: Layout, band: Spans) -> jax.Array:
