@@ -6,12 +6,20 @@ from benchmarks.tricks import Tricks
 
 _layers = partial(Tricks, fused=True, per_core=True)
 _ours = partial(Tricks, formulation=True, fused=True, per_core=True)
-# One network with batch normalisation cannot share its batch between processes.
 _ours_alone = partial(_ours, per_core=False)
 
 PAPER = {
-    "eegnet": [_ours_alone(onednn=True), _ours_alone(), _ours_alone(onednn=True, compile=True)],
+    "eegnet": [
+        _ours(onednn=True),
+        _ours(),
+        _ours_alone(onednn=True),
+        _ours_alone(),
+        _ours(onednn=True, compile=True),
+    ],
     "shallow-convnet": [
+        _ours(products=True, onednn=True),
+        _ours(products=True),
+        _ours(products=True, onednn=True, compile=True),
         _ours_alone(products=True, onednn=True),
         _ours_alone(products=True),
         _ours_alone(),

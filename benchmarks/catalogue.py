@@ -23,8 +23,8 @@ MEASUREMENTS: dict[str, Callable[[], Row]] = {
 }
 NAMES = [*WORKLOADS, *MEASUREMENTS, "startup"]
 GROUPS = list(dict.fromkeys(name.partition("/")[0] for name in NAMES))
-# The short ones come last, so that a quick run can stop close to its limit.
-HEADLINE = [*setups.NETWORKS, "tangent/workload", *spectra.WORKLOADS]
+# In order of importance, since a quick run on a slow machine leaves out the last.
+HEADLINE = [*setups.NETWORKS, *spectra.WORKLOADS, "tangent/workload"]
 
 
 def expand(chosen: Sequence[str]) -> list[str]:

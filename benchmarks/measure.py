@@ -23,7 +23,8 @@ class Effort(NamedTuple):
     """A finalist runs for `rounds` rounds, or until it has been timed for `seconds`.
 
     `new_processes` is the number of first calls to take the median of. Unless `thorough`, only the first
-    candidate that needs no compiler runs, and slow peers keep their first number of threads.
+    candidate that needs no compiler runs, slow peers keep their first number of threads, and the contenders
+    warm up side by side, which lengthens the time that compiling is seen to take.
     """
 
     rounds: int
@@ -82,8 +83,6 @@ def _screen(team: Team, contender: Contender, warm_up: bool, effort: Effort) -> 
     counts = _thread_counts(contender)
     team.threads = counts[0]
     first = team.run_first()
-    if not effort.thorough and team.first_s > effort.seconds:
-        counts = counts[:1]
     times: dict[int, list[float]] = {}
     for count in counts:
         team.threads = count
@@ -91,6 +90,8 @@ def _screen(team: Team, contender: Contender, warm_up: bool, effort: Effort) -> 
         while len(team.times) < _MOST_SCREENING_RUNS and _spent(team) < _SCREENING_S:
             team.time()
         times[count] = team.times
+        if not effort.thorough and min(team.times) * team.repeats > effort.seconds:
+            break
     team.threads = min(times, key=lambda count: min(times[count]))
     team.times = times[team.threads]
     return {str(count): min(runs) for count, runs in times.items()}
@@ -150,10 +151,17 @@ def _race(workload: Workload, effort: Effort) -> tuple[dict[str, Team], Row]:
     tried: Row = {}
     with contextlib.ExitStack() as stack:
         teams = {"eegjax": stack.enter_context(Team(workload.eegjax, Size(), all_devices=True))}
+        warmed: dict[str, Team] = {}
+        if workload.warm_up and not effort.thorough:
+            warmed = {name: stack.enter_context(Team(peer, Size())) for name, peer in peers.items()}
+            for team in warmed.values():
+                # Threads that spin while they wait for each other would hold up the rest.
+                team.threads = 1
+            Team.warm_up_together([teams["eegjax"], *warmed.values()])
         screened: dict[str, float] = {}
         finalists: set[str] = set()
         for name, peer in peers.items():
-            team = stack.enter_context(Team(peer, Size()))
+            team = warmed.get(name) or stack.enter_context(Team(peer, Size()))
             teams["eegjax"].wait()
             try:
                 by_threads = _screen(team, peer, workload.warm_up, effort)

@@ -8,8 +8,8 @@ import resource
 import sys
 import time
 import traceback
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
@@ -117,6 +117,7 @@ class Team(contextlib.AbstractContextManager):
         self.times: list[float] = []
         self.repeats = 0.0
         self._members = []
+        self._first_run: Future | None = None
         for part, core in enumerate(cores):
             share = Size(size.trials / len(cores), size.samples, len(cores), part)
             ours, theirs = _SPAWN.Pipe()
@@ -154,12 +155,19 @@ class Team(contextlib.AbstractContextManager):
 
     def run_first(self) -> float:
         """Run for the first time, and keep the output. Where that is a dict, the processes' counts add up."""
-        replies = self._run(wants_output=True)
+        replies = self._first_run.result() if self._first_run else self._run(wants_output=True)
         self.first_s = max(reply["seconds"] for reply in replies)
         self.output, self.compile_s = replies[0]["output"], replies[0]["compile"]
         if isinstance(self.output, dict):
             self.output = {key: sum(reply["output"].get(key, 0) for reply in replies) for key in self.output}
         return self.first_s / self.repeats
+
+    @staticmethod
+    def warm_up_together(teams: Sequence["Team"]) -> None:
+        """Do the teams' first runs side by side. `run_first` then gives their outputs, and inflated times."""
+        with ThreadPoolExecutor(len(teams)) as pool:
+            for team in teams:
+                team._first_run = pool.submit(team._run, wants_output=True)
 
     def time(self) -> float:
         """Run once more; note and return the seconds for one unit of work."""

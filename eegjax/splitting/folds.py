@@ -10,7 +10,7 @@ from eegjax.errors import InputError
 from eegjax.trials import GROUPS, Trials
 
 SPLITS = ("subject", "session", "run", "segment", "random", "purged")
-_STRATIFIED_FOLDS = 10
+STRATIFIED_FOLDS = 10
 
 
 class Splitter(Protocol):
@@ -56,7 +56,7 @@ def dealt_folds(trials: Trials, split: str, n_folds: int | None, pool: bool, see
     """Any named split but `purged`. Without `pool`, all but `subject` train within each subject."""
     everyone, subjects = np.arange(len(trials)), trials.group_ids("subject")
     groups = everyone if split == "random" else trials.group_ids(split)
-    wanted = n_folds or (_STRATIFIED_FOLDS if split in ("segment", "random") else len(trials))
+    wanted = n_folds or (STRATIFIED_FOLDS if split in ("segment", "random") else len(trials))
     rng = np.random.default_rng([seed, 2])
     if split == "subject":
         if not subjects.any():

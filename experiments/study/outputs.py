@@ -16,6 +16,7 @@ from study.work import Evaluation, Row, Work, percent
 
 Sources = Sequence[Row | Work] | None
 _SCORES = "Ours is accuracy in percent over all test trials, with its 95 % interval."
+_CHANCE = "Chance is that of the sound split, where there is one."
 
 
 def mean_and_deviation(accuracies: Sequence[float]) -> str:
@@ -95,7 +96,7 @@ class Outputs:
             columns["Shortened to"] = [row.shortened or "in full" for row in rows]
         lines = list(zip(*columns.values(), strict=True))
         folds = " / ".join(str(result.summary["protocol"]["n_folds"]) for result in results[0])
-        note = f"{_SCORES} Folds over all subjects, paper's / sound: {folds}. {note}".strip()
+        note = f"{_SCORES} {_CHANCE} Folds over all subjects, paper's / sound: {folds}. {note}".strip()
         self.table(name, title, list(columns), lines, of=rows, note=note)
         if chart:
             self._bars(name, title, rows, split)
@@ -134,7 +135,7 @@ class Outputs:
             {key: own[:, 0] for key, own in values.items()},
             [f"{row.name} *" if row.shortened else row.name for row in rows],
             intervals={key: own[:, 1:] for key, own in values.items()},
-            chance=100 * rows[0].paper.chance,
+            chance=100 * (rows[0].sound or rows[0].paper).chance,
             ylabel="Accuracy (%)",
             xlabel="* shortened" if self._is_shortened(rows) else "",
             title=title,

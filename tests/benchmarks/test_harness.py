@@ -29,6 +29,10 @@ class Scripted:
     def wait(self):
         pass
 
+    @staticmethod
+    def warm_up_together(teams):
+        pass
+
     def run_first(self):
         if self.script is None:
             raise ContenderFailed(

@@ -39,6 +39,13 @@ def test_segment_marks_give_chance_by_default_and_nearly_all_when_leaky(kind):
     assert leaky.accuracy == sound.scores["controls"]["leaky"]["accuracy"] > 0.98
 
 
+def test_the_random_split_beside_few_folds_has_as_few():
+    trials = eegjax.simulate("evoked", n_subjects=2, n_trials=60, strength=0.3)
+    sound = eegjax.evaluate("erp-lda", trials, split="subject", folds=2, permutations=1)
+    two, ten = (eegjax.evaluate("erp-lda", trials, split="random", pool=True, folds=n) for n in (2, 10))
+    assert sound.scores["controls"]["leaky"]["auc"] == two.auc != ten.auc
+
+
 def test_a_real_effect_beats_every_permutation(make_trials):
     test = eegjax.evaluate("erp-lda", make_trials(run=ROWS // 12), permutations=19).scores["controls"][
         "permutation"

@@ -13,6 +13,7 @@ from eegjax.methods.base import Problem
 from eegjax.methods.configuration import Configuration
 from eegjax.methods.linear import LinearMethod
 from eegjax.splitting import Protocol, plan
+from eegjax.splitting.folds import STRATIFIED_FOLDS
 from eegjax.splitting.protocol import named_protocol
 from eegjax.splitting.shuffling import exchangeable_units, permuted_labels
 
@@ -101,9 +102,12 @@ def random_split_scores(
 ) -> Entry:
     """The scores under the random split, and an example of its leak if it has one."""
     name, pool = configuration.method.name, protocol.pool or protocol.split in ("subject", "custom")
-    random = plan(problem.dependence, "random", pool=pool, seed=seed, allow_leakage=True)
+    # With more folds than the user asked for, larger training sets would look like a leak.
+    asked = protocol.n_folds_asked
+    n_folds = asked if asked and asked < STRATIFIED_FOLDS else None
+    random = plan(problem.dependence, "random", n_folds=n_folds, pool=pool, seed=seed, allow_leakage=True)
     with progress.monitor(f"{name} (random split)") as monitor:
-        folder = progress.folder(name, "random")
+        folder = progress.folder(name, f"random-{n_folds}" if n_folds else "random")
         outcomes = cross_validate(configuration, problem, random, seed, monitor, folder)
     scores = overall_scores(problem.dependence.trials, random, Tested.of(problem, random, outcomes))
     return {"split": "random", **{key: scores[key] for key in _SCORES}, "leak": random.leak}

@@ -48,7 +48,7 @@ def note_outliers(data: np.ndarray, ch_names: Sequence[str], source: InputFile) 
     sample = data[len(data) // 2, :, :_SAMPLES_COMPARED]
     if sample.shape[1] < 2:
         return
-    steps = np.array([np.median(np.abs(np.diff(channel))) for channel in sample], float)
+    steps = np.median(np.abs(np.diff(sample)), axis=1).astype(float)
     if not (moving := steps > 0).any():
         return
     ratios = steps / np.median(steps[moving])
