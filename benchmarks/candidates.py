@@ -17,13 +17,13 @@ PAPER = {
         _ours(onednn=True, compile=True),
     ],
     "shallow-convnet": [
+        _ours(products=True, folded=True),
+        _ours(products=True, folded=True, onednn=True),
+        _ours(products=True, folded=True, onednn=True, compile=True),
         _ours(products=True, onednn=True),
-        _ours(products=True),
-        _ours(products=True, onednn=True, compile=True),
-        _ours_alone(products=True, onednn=True),
-        _ours_alone(products=True),
+        _ours_alone(products=True, folded=True, onednn=True),
+        _ours_alone(products=True, folded=True),
         _ours_alone(),
-        _ours_alone(products=True, onednn=True, compile=True),
     ],
     "hcnn": [_ours(vmap=True), _ours(), _layers(channels_last=True, pool_first=True, vmap=True)],
     "topo-cnn": [
@@ -40,7 +40,7 @@ PAPER = {
 }
 TUNED = {
     "eegnet": [_ours()],
-    "shallow-convnet": [_ours(), _ours(products=True)],
+    "shallow-convnet": [_ours(), _ours(products=True), _ours(products=True, folded=True)],
     "hcnn": [_ours(), _ours(vmap=True)],
     "topo-cnn": [_ours(direct_penalty=True), _ours(vmap=True)],
     "region-bilstm": [_layers(), _ours()],

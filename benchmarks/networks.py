@@ -26,7 +26,7 @@ _WORK = {
 # or twice where its input is data.
 _MULTIPLY_ADDS = {
     "eegnet": 1088 * (22 * 128 + 2 * 22 * 16) + 3 * 1024 * 16 * 128 + 3 * 256 * 16 * (32 + 16),
-    "shallow-convnet": 22 * (22 * 70 * 69 + 2 * 35 * 80 * 44 + 2 * 40 * 70 * 45),
+    "shallow-convnet": 22 * (22 * 70 * 69 + 2 * 35 * 80 * 44 + 2 * 40 * 70 * 23),
     "hcnn": 2 * 24 * 9 * 64 + 3 * 16 * 54 * 36 + 3 * 144 * 3,
     "topo-cnn": 4 * 44 * 46 * 22 + 8 * 21 * 22 * (36 + 9) + 3 * 4704 * 100 + 3 * 100 * 2,
     "region-bilstm": 2 * 440 * 272 * (2 * 68 + 3 * 68 + 3 * 204),
@@ -61,7 +61,7 @@ def eegjax_steps(setup: Setup, size: Size) -> Timed:
 
 
 def torch_steps(setup: Setup, tricks: Tricks, size: Size) -> Timed:
-    """Only the steps are timed: the inputs exist, and processes that share a batch exchange no gradients."""
+    """Only the steps are timed: the inputs exist, and processes that share a batch exchange nothing."""
     import torch
 
     from benchmarks import torch_networks

@@ -10,6 +10,7 @@ class Tricks:
     Attributes:
         formulation: eegjax's formulation, from `formulations`, in place of the paper's layers.
         products: In that, convolutions are written out as eegjax has them, and not left to PyTorch's own.
+        folded: In those, an inverse Fourier transform goes by its even and odd half, as in eegjax.
         onednn: In that, large matrix products go through oneDNN.
         batched: One grouped convolution for all branches, or one product for both directions.
         pool_first: Pooling comes before the activation, which gives the same values.
@@ -19,6 +20,7 @@ class Tricks:
 
     formulation: bool = False
     products: bool = False
+    folded: bool = False
     onednn: bool = False
     channels_last: bool = False
     batched: bool = False
@@ -34,6 +36,7 @@ class Tricks:
         names = {
             "formulation": "eegjax's formulation",
             "products": "convolutions written out",
+            "folded": "folded transform",
             "onednn": "oneDNN products",
             "channels_last": "channels-last",
             "batched": "batched products",

@@ -37,6 +37,35 @@ class _StretchSums(torch.autograd.Function):
         return gradient, None, None
 
 
+class _Unfold(torch.autograd.Function):
+    """A block's steps, from the first halves of its even and odd part. Row by row, nothing is flipped."""
+
+    @staticmethod
+    def forward(context: Any, even: torch.Tensor, odd: torch.Tensor, block: int) -> torch.Tensor:
+        steps = even.new_empty(block, even.shape[1])
+        torch.add(even, odd, out=steps[: len(even)])
+        for row in range(block // 2):
+            torch.sub(even[row], odd[row], out=steps[-1 - row])
+        return steps
+
+    @staticmethod
+    def backward(context: Any, gradient: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, None]:
+        block = len(gradient)
+        d_even, d_odd = gradient.new_empty(2, math.ceil(block / 2), gradient.shape[1])
+        for row in range(block // 2):
+            torch.add(gradient[row], gradient[-1 - row], out=d_even[row])
+            torch.sub(gradient[row], gradient[-1 - row], out=d_odd[row])
+        if block % 2:
+            d_even[-1] = d_odd[-1] = gradient[block // 2]
+        return d_even, d_odd, None
+
+
+def _waves(size: int, times: torch.Tensor) -> torch.Tensor:
+    """The cosines and the sines of a real Fourier transform's frequencies, (2, frequencies, times)."""
+    angles = 2 * math.pi * torch.outer(torch.fft.rfftfreq(size, dtype=torch.float64), times.double())
+    return torch.stack([angles.cos(), angles.sin()]).float()
+
+
 class ShallowConvNet(Formulation):
     """Reads (batch, n_channels, n_times). Without `products`, the one convolution is PyTorch's own."""
 
@@ -53,17 +82,32 @@ class ShallowConvNet(Formulation):
         # Both are (frequencies, real and imaginary part, time).
         self.register_buffer("fourier", torch.stack([spectra.real, spectra.imag], dim=1))
         self.register_buffer("inverse", inverse[..., : self.block].contiguous())
+        middle = (self.block - 1) / 2
+        shares = torch.where(2 * torch.arange(len(units)) % size > 0, 2, 1) / size
+        halves = _waves(size, middle - torch.arange(math.ceil(self.block / 2))).mT * shares
+        self.register_buffer("inverse_halves", halves.contiguous())
+        self.register_buffer("from_middle", _waves(size, middle + torch.arange(taps)))
+
+    def _by_halves(self, kernel: torch.Tensor, spectra: torch.Tensor) -> torch.Tensor:
+        real, imaginary = torch.tensordot(self.from_middle, kernel, 1)
+        mixings = torch.cat([real, -imaginary], 2), torch.cat([imaginary, real], 2)
+        even, odd = (
+            self.product(back, (mixing @ spectra).flatten(1))
+            for back, mixing in zip(self.inverse_halves, mixings, strict=True)
+        )
+        return _Unfold.apply(even, odd, self.block)
 
     def _convolve(self, kernel: torch.Tensor, x: torch.Tensor, n_blocks: int) -> torch.Tensor:
         """(step within the block, maps * blocks * batch)."""
-        (taps, _, n_channels), size = kernel.shape, self.fourier.shape[-1]
-        real, imaginary = torch.tensordot(self.fourier[..., :taps], kernel, 1).unbind(1)
-        mixing = torch.cat([torch.cat([real, imaginary], 2), torch.cat([-imaginary, real], 2)], 1)
+        (taps, _, n_channels), (n_frequencies, _, size) = kernel.shape, self.fourier.shape
         padded = functional.pad(x, (0, n_blocks * self.block + taps - 1 - x.shape[-1]))
         windows = padded.unfold(-1, size, self.block).permute(1, 2, 0, 3).reshape(-1, size)
-        spectra = self.product(self.fourier.flatten(0, 1), windows.T)
-        mixed = mixing @ spectra.view(len(mixing), 2 * n_channels, -1)
-        return self.product(self.inverse.flatten(0, 1).T, mixed.view(2 * len(mixing), -1))
+        spectra = self.product(self.fourier.flatten(0, 1), windows.T).view(n_frequencies, 2 * n_channels, -1)
+        if self.tricks.folded:
+            return self._by_halves(kernel, spectra)
+        real, imaginary = torch.tensordot(self.fourier[..., :taps], kernel, 1).unbind(1)
+        mixing = torch.cat([torch.cat([real, imaginary], 2), torch.cat([-imaginary, real], 2)], 1)
+        return self.product(self.inverse.flatten(0, 1).T, (mixing @ spectra).view(2 * n_frequencies, -1))
 
     def _by_frequency(self, kernel: torch.Tensor, x: torch.Tensor, n_times: int) -> torch.Tensor:
         """The batch norm and the power both follow from each stretch's sums."""

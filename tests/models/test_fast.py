@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from eegjax.models import HCNN, EEGNet, ShallowConvNet
+from eegjax.models.fast import shallow_convnet, signals
 from tests.models.cases import CASES, ONE_OF_EACH, assert_close, prepared, run, value_and_gradients
 
 SEEDS = np.random.default_rng(2).integers(2**32, size=6, dtype=np.uint32)
@@ -130,3 +131,14 @@ def test_second_derivatives_of_the_packed_maps_are_refused():
     variables, x = prepared(network, shape)
     with pytest.raises(TypeError, match="without fast"):
         jax.eval_shape(jax.hessian(lambda x: (network.fast().apply(variables, x) ** 2).sum()), x)
+
+
+@pytest.mark.parametrize(("taps", "block"), [(1, 2), (4, 6), (4, 7), (5, 8), (5, 9)])
+def test_the_convolution_by_frequency_is_a_correlation_for_even_and_odd_lengths(taps, block):
+    rng = np.random.default_rng(taps + block)
+    temporal, spatial, x = (np.float32(rng.normal(size=s)) for s in [(taps, 2), (3, 2, 4), (2, 3, 23)])
+    blocks = jax.jit(shallow_convnet._convolve, static_argnums=(3, 4))(temporal, spatial, x, block, "float32")
+    windows = np.lib.stride_tricks.sliding_window_view(x, taps, axis=2)
+    expected = np.einsum("bctk,kf,cfm->mtb", windows, temporal, spatial)
+    found = signals.from_blocks(blocks.swapaxes(0, 1), expected.shape[1], len(x))
+    np.testing.assert_allclose(found, expected, atol=1e-4)

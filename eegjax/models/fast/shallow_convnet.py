@@ -1,7 +1,7 @@
 """`ShallowConvNet` with its two linear convolutions as one, applied by frequency.
 
 Over a short block of time the convolution is one small complex product for each frequency, which with the
-transforms there and back takes under a third of the arithmetic.
+transforms there and back takes about a quarter of the arithmetic.
 """
 
 import math
@@ -20,12 +20,10 @@ from eegjax.models.network import Outputs, Params, PerExample, flatten, product
 from eegjax.models.shallow_convnet import NORM_EPSILON, ShallowConvNet
 
 
-def _fourier_matrices(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The real Fourier transform and its inverse, both (frequencies, real and imaginary part, size)."""
-    spectra, units = np.fft.rfft(np.eye(size), axis=0), np.eye(size // 2 + 1)
-    forward = np.stack([spectra.real, spectra.imag], axis=1)
-    inverse = np.stack([np.fft.irfft(units, size), np.fft.irfft(1j * units, size)], axis=1)
-    return forward.astype(np.float32), inverse.astype(np.float32)
+def _waves(size: int, times: np.ndarray) -> np.ndarray:
+    """The cosines and the sines of a real Fourier transform's frequencies, (2, frequencies, times)."""
+    angles = 2 * np.pi * np.outer(np.fft.rfftfreq(size), times)
+    return np.stack([np.cos(angles), np.sin(angles)]).astype(np.float32)
 
 
 def _convolve(
@@ -33,21 +31,31 @@ def _convolve(
 ) -> jax.Array:
     """(taps, filters) and (channels, filters, maps) on (batch, channels, time) -> (block, maps, columns)."""
     taps, (batch, n_channels, n_times) = len(temporal), x.shape
-    n_blocks = math.ceil((n_times - taps + 1) / block)
-    forward, inverse = _fourier_matrices(block + taps - 1)
+    size, columns = block + taps - 1, math.ceil((n_times - taps + 1) / block) * batch
 
-    responses = jnp.einsum("kpt,tf->kpf", forward[..., :taps], temporal, precision="highest")
-    real, imaginary = jnp.unstack(product("kpf,cfm->pkmc", responses, spatial, "float32"))
-    # A correlation multiplies by the conjugate response.
-    mixing = materialize(jnp.block([[real, imaginary], [-imaginary, real]]))
-
-    blocks, columns = to_blocks(x.transpose(1, 2, 0), 0, block).swapaxes(0, 1), n_blocks * batch
+    blocks = to_blocks(x.transpose(1, 2, 0), 0, block).swapaxes(0, 1)
     windows = with_following(blocks, batch, columns, taps - 1, axis=0)
-    size = len(windows)
-    spectra = jnp.dot(forward.reshape(-1, size), flatten(windows), precision="highest")
-    mixed = product("kmc,kcn->kmn", mixing, spectra.reshape(len(mixing), 2 * n_channels, -1), dtype)
-    back = inverse.reshape(-1, size)[:, :block].T
-    return jnp.dot(back, mixed.reshape(back.shape[1], -1), precision="highest").reshape(block, -1, columns)
+    forward = _waves(size, -np.arange(size)).swapaxes(0, 1).reshape(-1, size)
+    spectra = jnp.dot(forward, flatten(windows), precision="highest").reshape(-1, 2 * n_channels, columns)
+
+    # The responses count time from the block's middle. The outputs' real parts then give what is even about
+    # it and their imaginary parts what is odd, so the way back needs to reach only half the block.
+    middle = (block - 1) / 2
+    responses = jnp.einsum(
+        "pkt,tf->pkf", _waves(size, np.arange(taps) + middle), temporal, precision="highest"
+    )
+    real, imaginary = jnp.unstack(product("pkf,cfm->pkmc", responses, spatial, "float32"))
+    mixings = jnp.concatenate([real, -imaginary], 2), jnp.concatenate([imaginary, real], 2)
+    # All frequencies but 0 and Nyquist stand for their negative twin too.
+    shares = np.where(2 * np.arange(len(spectra)) % size, 2, 1).astype(np.float32) / size
+    backs = _waves(size, middle - np.arange(math.ceil(block / 2))).swapaxes(1, 2) * shares
+
+    def half(mixing: jax.Array, back: np.ndarray) -> jax.Array:
+        mixed = product("kmc,kcn->kmn", materialize(mixing), spectra, dtype)
+        return materialize(jnp.dot(back, flatten(mixed), precision="highest").reshape(len(back), -1, columns))
+
+    even, odd = map(half, mixings, backs)
+    return jnp.concatenate([even + odd, (even - odd)[: block // 2][::-1]])
 
 
 def _by_map(values: jax.Array) -> jax.Array:
