@@ -15,7 +15,7 @@ from benchmarks.workers import apart, torch_problem
 
 _QUICK_FILE = Path("benchmark-quick.json")
 # On a slow or busy machine, a quick run starts no workload later than this.
-_QUICK_LIMIT_S = 160
+_QUICK_LIMIT_S = 155
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -69,8 +69,8 @@ def _run(name: str, results: record.Results, arguments: argparse.Namespace) -> N
     if name == "startup":
         results["startup"] = apart(startup.measure)
         return
-    on_cpu = machine.torch_device() == "cpu"
-    rates = [machine.numpy_rate()] if on_cpu else []
+    follows_rate = machine.torch_device() == "cpu" and not arguments.quick
+    rates = [machine.numpy_rate()] if follows_rate else []
     if name in catalogue.MEASUREMENTS:
         row = catalogue.MEASUREMENTS[name]()
     else:
@@ -82,7 +82,7 @@ def _run(name: str, results: record.Results, arguments: argparse.Namespace) -> N
         row = measure(workload, QUICK if arguments.quick else FULL)
         row["scaling"] = {} if arguments.quick or arguments.no_scaling else scaling(workload)
     peak = results["matmul_peak_gflops"]
-    if on_cpu:
+    if follows_rate:
         # What a virtual machine delivers can halve from one hour to the next.
         row["numpy_gflops_before_and_after"] = [*rates, machine.numpy_rate()]
         peak *= max(row["numpy_gflops_before_and_after"]) / results["matmul_gflops"]["NumPy"]

@@ -64,13 +64,13 @@ def torch_has_gpu() -> bool:
 
 
 def _square() -> np.ndarray:
-    side = 1024 if torch_device() == "cpu" else 8192
+    side = 2048 if torch_device() == "cpu" else 8192
     return np.random.default_rng(0).random((side, side), np.float32)
 
 
 def _gflops(multiply: Callable[[], object], side: int) -> float:
     # A new pool's threads can share one core for the first few products.
-    return 2 * side**3 / min(timeit.repeat(multiply, number=1, repeat=20)) / 1e9
+    return 2 * side**3 / min(timeit.repeat(multiply, number=1, repeat=8)) / 1e9
 
 
 def numpy_rate() -> float:

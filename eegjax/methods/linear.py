@@ -12,7 +12,7 @@ from eegjax.methods import robust
 from eegjax.methods.base import Arrays, Fitted, OneByOne, Problem, Task
 from eegjax.methods.source import Source
 from eegjax.models.linear import fit_lda, fit_logistic
-from eegjax.training.compiler import jit_with_fast_compile
+from eegjax.training.compiler import jit_unoptimized
 
 # What the presets of all baselines turn on.
 ROBUST: dict[str, Any] = {"robust": True, "class_weights": "auto"}
@@ -50,11 +50,9 @@ class LinearMethod(OneByOne):
         mode: robust.ClassWeights = getattr(settings, "class_weights", "none")
         weights = robust.class_weights(mode, problem.targets[task.rows], membership.shape[1])
         if hasattr(settings, "c"):
-            model = jax.device_get(
-                jit_with_fast_compile(fit_logistic)(padded, membership * weights, settings.c)
-            )
+            model = jax.device_get(jit_unoptimized(fit_logistic)(padded, membership * weights, settings.c))
         else:
-            model = jax.device_get(jit_with_fast_compile(fit_lda)(padded, membership, settings.shrinkage))
+            model = jax.device_get(jit_unoptimized(fit_lda)(padded, membership, settings.shrinkage))
             # In LDA, weighting the classes is changing their priors.
             model = model._replace(bias=model.bias + np.log(weights))
         return {"calibration": calibration, **ball, **model._asdict()}

@@ -48,42 +48,43 @@ def fit_logistic(features: Array, membership: Array, c: Array) -> Linear:
 
     Newton's method with conjugate gradients compiles in a fraction of the time that optax's L-BFGS takes.
     """
-    counts, n_classes = membership.sum(axis=0), membership.shape[1]
-    centre = matmul(membership.sum(axis=1), features)[None] / counts.sum()
+    # With the few classes first and the many trials last, loops and products fill the processor's vectors.
+    wanted, counts, n_classes = membership.T, membership.sum(axis=0), membership.shape[1]
+    penalty, weights = (2.0 if n_classes == 2 else 1.0) / c, wanted.sum(axis=0, keepdims=True)
+    centre = matmul(weights, features) / counts.sum()
     centred, offset = features - centre, jnp.where(counts > 0, 0.0, ABSENT)
-    penalty, weights = (2.0 if n_classes == 2 else 1.0) / c, membership.sum(axis=1, keepdims=True)
-    # The last row of the coefficients is the bias, which is not penalised. Its input is as large as a
+    # The last column of the coefficients is the bias, which is not penalised. Its input is as large as a
     # typical feature, so that it converges with them.
-    constant = jnp.sqrt((weights * jnp.square(centred)).mean() + penalty / len(features))
-    inputs = jnp.hstack([centred, jnp.full_like(weights, constant)])
-    penalties = jnp.full((inputs.shape[1], 1), penalty).at[-1].set(0)
+    constant = jnp.sqrt((weights.T * jnp.square(centred)).mean() + penalty / len(features))
+    inputs = jnp.hstack([centred, jnp.full_like(weights.T, constant)])
+    penalties = jnp.full((1, inputs.shape[1]), penalty).at[:, -1].set(0)
 
     def objective(coefficients: jax.Array, logits: jax.Array) -> jax.Array:
-        loss = -(membership * jax.nn.log_softmax(logits)).sum()
+        loss = -(wanted * jax.nn.log_softmax(logits, axis=0)).sum()
         return loss + (penalties * jnp.square(coefficients)).sum() / 2
 
     def improve(carry: tuple[Array, ...]) -> tuple[Array, ...]:
         coefficients, logits, _, count = carry
-        chances = jax.nn.softmax(logits)
+        chances = jax.nn.softmax(logits, axis=0)
 
         def curvature(direction: jax.Array) -> jax.Array:
-            change = chances * matmul(inputs, direction)
-            change -= chances * change.sum(axis=1, keepdims=True)
+            change = chances * einsum("kd,nd->kn", direction, inputs)
+            change -= chances * change.sum(axis=0, keepdims=True)
             # The small constant bounds steps that change no probability, such as adding to every bias.
-            return einsum("nd,nk->dk", inputs, weights * change) + (penalties + 1e-4 * penalty) * direction
+            return matmul(weights * change, inputs) + (penalties + 1e-4 * penalty) * direction
 
-        slope = einsum("nd,nk->dk", inputs, weights * chances - membership) + penalties * coefficients
+        slope = matmul(weights * chances - wanted, inputs) + penalties * coefficients
         step = jax.scipy.sparse.linalg.cg(curvature, -slope, tol=0.1, maxiter=_MOST_ITERATIONS)[0]
-        change = matmul(inputs, step)
+        change = einsum("kd,nd->kn", step, inputs)
         values = jax.vmap(lambda size: objective(coefficients + size * step, logits + size * change))(sizes)
         size, gain = sizes[jnp.nanargmin(values)], 1 - jnp.nanmin(values) / values[0]
         return coefficients + size * step, logits + size * change, gain, count + 1
 
     sizes = jnp.array([0, 2, 1, 1 / 2, 1 / 4, 1 / 16, 1 / 64, 1 / 1024])
-    start = jnp.zeros((inputs.shape[1], n_classes)), jnp.broadcast_to(offset, membership.shape)
+    start = jnp.zeros((n_classes, inputs.shape[1])), jnp.broadcast_to(offset[:, None], wanted.shape)
     coefficients = jax.lax.while_loop(
         lambda carry: (carry[2] > 1e-6) & (carry[3] < _MOST_ITERATIONS), improve, (*start, jnp.float32(1), 0)
-    )[0]
+    )[0].T
     bias = constant * coefficients[-1] + offset - matmul(centre, coefficients[:-1])[0]
     return Linear(coefficients[:-1], bias)
 

@@ -19,6 +19,7 @@ _ALWAYS: Options = {
 # These compile in under half the time, to code that is from a few percent slower (convolutions) to over twice
 # as slow (a small dense network, whose step is mostly Adam's).
 _FAST_COMPILE: Options = {"xla_cpu_use_fusion_emitters": False, "xla_backend_optimization_level": 1}
+_UNOPTIMIZED: Options = {"xla_backend_optimization_level": 0}
 
 
 @functools.cache
@@ -31,4 +32,14 @@ def cpu_options(fast_compile: bool) -> Options:
 def jit_with_fast_compile(function: Callable[..., Any], *static_argnames: str) -> Any:
     """`jax.jit` for work that is over sooner than its compilation. It cannot be nested in another `jit`."""
     options = cpu_options(True) if jax.default_backend() == "cpu" else None
+    return jax.jit(function, static_argnames=static_argnames, compiler_options=options)
+
+
+@functools.cache
+def jit_unoptimized(function: Callable[..., Any], *static_argnames: str) -> Any:
+    """The same in half the time again, for work that is nearly all products and decompositions.
+
+    Those are library calls, so only the little that lies between them runs slower.
+    """
+    options = cpu_options(True) | accepted(_UNOPTIMIZED) if jax.default_backend() == "cpu" else None
     return jax.jit(function, static_argnames=static_argnames, compiler_options=options)

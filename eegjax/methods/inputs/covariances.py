@@ -9,7 +9,7 @@ from eegjax.features import covariance, csp, filters, phase
 from eegjax.methods.base import Problem, Task
 from eegjax.methods.settings import Spans
 from eegjax.methods.source import Layout, Source
-from eegjax.training.compiler import jit_with_fast_compile
+from eegjax.training.compiler import jit_unoptimized
 
 
 def _extract(data: Array, layout: Layout, band: Spans, window: Spans) -> jax.Array:
@@ -68,16 +68,14 @@ def whiten_within(
 def fit_whitener(problem: Problem, task: Task, matrices: np.ndarray, shrinkage: float = 0.01) -> np.ndarray:
     """The symmetric whitener of a task's trials."""
     rows, membership = problem.padded(task.sample(matrices))
-    return np.asarray(
-        jit_with_fast_compile(covariance.whitener)(matrices[rows], membership.sum(axis=1), shrinkage)
-    )
+    return np.asarray(jit_unoptimized(covariance.whitener)(matrices[rows], membership.sum(axis=1), shrinkage))
 
 
 def fit_csp(problem: Problem, task: Task, bands: list[np.ndarray], n_filters: int) -> csp.Patterns:
     """A task's common spatial patterns, stacked over the bands."""
     rows, membership = problem.padded(task.sample(bands[0]))
     patterns = [
-        jit_with_fast_compile(csp.common_spatial_patterns, "n_filters")(each[rows], membership, n_filters)
+        jit_unoptimized(csp.common_spatial_patterns, "n_filters")(each[rows], membership, n_filters)
         for each in bands
     ]
     return csp.Patterns(*map(np.stack, zip(*jax.device_get(patterns), strict=True)))

@@ -25,7 +25,7 @@ from eegjax.models import BiLSTM, ChannelNet, Network
 from eegjax.models.linear import fit_logistic
 from eegjax.models.siamese import Siamese
 from eegjax.training import Job
-from eegjax.training.compiler import jit_with_fast_compile
+from eegjax.training.compiler import jit_unoptimized
 from eegjax.training.rows import Rows
 
 _LOSSES = ("triplet", "triplet-margin", "cross-entropy")
@@ -163,5 +163,5 @@ def _fit_head(problem: Problem, task: Task, embeddings: np.ndarray) -> Arrays:
     weights = robust.class_weights(
         task.settings.class_weights, problem.targets[task.rows], membership.shape[1]
     )
-    model = jit_with_fast_compile(fit_logistic)(padded, membership * weights[None], task.settings.c)
+    model = jit_unoptimized(fit_logistic)(padded, membership * weights[None], task.settings.c)
     return scaler | jax.device_get(model)._asdict()
