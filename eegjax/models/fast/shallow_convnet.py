@@ -4,6 +4,7 @@ Over a short block of time the convolution is one small complex product for each
 transforms there and back takes about a quarter of the arithmetic.
 """
 
+import functools
 import math
 
 import flax.linen as nn
@@ -15,7 +16,7 @@ from jax.typing import DTypeLike
 from eegjax.models.batch_norm import example_weights, over_devices, recall, remember
 from eegjax.models.fast.backend import materialize
 from eegjax.models.fast.form import FastForm
-from eegjax.models.fast.signals import from_blocks, step_weights, sum_steps, to_blocks, with_following
+from eegjax.models.fast.signals import from_blocks, step_weights, to_blocks, with_following
 from eegjax.models.network import Outputs, Params, PerExample, flatten, product
 from eegjax.models.shallow_convnet import NORM_EPSILON, ShallowConvNet
 
@@ -58,6 +59,27 @@ def _convolve(
     return jnp.concatenate([even + odd, (even - odd)[: block // 2][::-1]])
 
 
+def _added(values: jax.Array, axis: int) -> jax.Array:
+    """The sum over a short axis, term by term. On long signals XLA's reduction takes many times as long."""
+    return functools.reduce(jnp.add, jnp.unstack(values, axis=axis))
+
+
+@jax.custom_vjp
+def _sums_and_squares(runs: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The sums and the sums of squares over axis 1."""
+    squares = functools.reduce(jnp.add, map(jnp.square, jnp.unstack(runs, axis=1)))
+    return materialize((_added(runs, axis=1), squares))
+
+
+def _backward(runs: jax.Array, gradients: tuple[jax.Array, jax.Array]) -> tuple[jax.Array]:
+    # The automatic transpose would join one array for each step.
+    d_sums, d_squares = materialize(gradients)
+    return (materialize(d_sums[:, None] + 2 * runs * d_squares[:, None]),)
+
+
+_sums_and_squares.defvjp(lambda runs: (_sums_and_squares(runs), runs), _backward)
+
+
 def _by_map(values: jax.Array) -> jax.Array:
     return materialize(values)[None, :, None]
 
@@ -75,19 +97,18 @@ class FastShallowConvNet(FastForm, ShallowConvNet):
             mean, var = (statistic.astype(y.dtype) for statistic in recall(self, "spatial"))
             gain = params["spatial_scale"] * jax.lax.rsqrt(var + NORM_EPSILON)
             normed = (y + _by_map(constant - mean)) * _by_map(gain) + _by_map(params["spatial_shift"])
-            return sum_steps(normed**2, stretch, axis=0) / stretch
+            return _sums_and_squares(materialize(normed.reshape(-1, stretch, *y.shape[1:])))[1] / stretch
 
         n, n_blocks = over_devices(self, weights.sum()), y.shape[2] // len(weights)
         shares = jnp.tile(weights, n_blocks) / jnp.maximum(n, 1e-9)
 
         def average(sums: jax.Array, n_terms: int) -> jax.Array:
-            return over_devices(self, jnp.dot(sums.sum(axis=0), shares, precision="highest")) / n_terms
+            return over_devices(self, jnp.dot(_added(sums, axis=0), shares, precision="highest")) / n_terms
 
         # Any value near the mean keeps the squares below from cancelling; each block's first step gives one.
         centre = jax.lax.stop_gradient(average(y[:1], n_blocks))
         centred = (y - _by_map(centre)) * step_weights(jnp.ones_like(weights), n_times, len(y))[:, None]
-        runs = materialize(centred.reshape(-1, stretch, *y.shape[1:]))
-        sums, squares = materialize((runs.sum(axis=1), jnp.square(runs).sum(axis=1)))
+        sums, squares = _sums_and_squares(materialize(centred.reshape(-1, stretch, *y.shape[1:])))
         offset = average(sums, n_times)
         var = jnp.maximum(average(squares, n_times) - offset**2, 0)
         remember(self, "spatial", centre + offset + constant, var, n)
