@@ -84,7 +84,7 @@ def _elu_slope(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[j
 
 
 def _activate_and_pool(blocks: jax.Array, pool: int, n_times: int, batch: int) -> jax.Array:
-    return from_blocks(sum_steps(_elu(blocks), pool, axis=1) / pool, n_times // pool, batch)
+    return from_blocks(sum_steps(_elu(blocks), pool) / pool, n_times // pool, batch)
 
 
 class FastEEGNet(FastForm, EEGNet):

@@ -68,7 +68,7 @@ def convolve(kernels: jax.Array, blocks: jax.Array, n_times: int, batch: int, dt
     return product("mio,min->mon", bands, windows, dtype)
 
 
-def sum_steps(blocks: jax.Array, length: int, axis: int) -> jax.Array:
-    """The sums of adjacent runs of `length` along `axis`."""
-    runs = blocks.reshape(*blocks.shape[:axis], -1, length, *blocks.shape[axis + 1 :])
-    return materialize(materialize(runs).sum(axis + 1))
+def sum_steps(blocks: jax.Array, length: int) -> jax.Array:
+    """The sums of adjacent runs of `length` steps within each block."""
+    runs = blocks.reshape(len(blocks), -1, length, blocks.shape[2])
+    return materialize(materialize(runs).sum(axis=2))
