@@ -15,6 +15,7 @@ PAPER = {
         _ours_alone(onednn=True),
         _ours_alone(),
         _ours(onednn=True, compile=True),
+        _ours_alone(onednn=True, compile=True),
     ],
     "shallow-convnet": [
         _ours(products=True, folded=True),
@@ -23,6 +24,9 @@ PAPER = {
         _ours(products=True, onednn=True),
         _ours_alone(products=True, folded=True, onednn=True),
         _ours_alone(products=True, folded=True),
+        _ours_alone(products=True, onednn=True),
+        _ours_alone(products=True),
+        _ours_alone(products=True, onednn=True, compile=True),
         _ours_alone(),
     ],
     "hcnn": [_ours(vmap=True), _ours(), _layers(channels_last=True, pool_first=True, vmap=True)],
